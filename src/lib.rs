@@ -28,6 +28,7 @@ mod exec;
 mod fs;
 mod library;
 mod ninja;
+mod os;
 mod report;
 mod rules;
 mod shell;

@@ -4,19 +4,19 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use super::options::{CacheCommand, Options, UsageError};
-use crate::store::{self, Mode, Settings, Totals, show_size};
+use crate::store::{self, Mode, StoreSettings, Totals, show_size};
 
 /// The store's settings from the options and the environment, in mode `usual` unless `--cache` is given.
 /// An error is a usage error.
-pub fn settings(options: &Options, usual: Mode) -> Result<Settings, String> {
+pub fn settings(options: &Options, usual: Mode) -> Result<StoreSettings, String> {
     let variable = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
-    let mut settings = Settings {
+    let mut settings = StoreSettings {
         mode: options.cache.unwrap_or(usual),
         collector: std::env::current_exe()
             .ok()
             .filter(|program| program.file_stem().is_some_and(|name| name == "omk")),
         remote: options.remote.clone(),
-        ..Settings::default()
+        ..StoreSettings::default()
     };
     if let Some(size) = &options.cache_limit {
         settings.limit = store::parse_size(size).map_err(|error| format!("--cache-limit: {error}"))?;

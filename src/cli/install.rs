@@ -2,7 +2,8 @@
 
 use super::options::Options;
 use crate::diagnostic::Diagnostic;
-use crate::fs::{Observer, PathId, glob};
+use crate::fs::{Observer, PathId};
+use crate::os::glob;
 use crate::report::as_word;
 
 const OMAKEROOT: &str = include_str!("../../stdlib/templates/OMakeroot");

@@ -10,7 +10,7 @@ use crate::db::Made;
 use crate::diagnostic::Diagnostic;
 use crate::engine::{Client, Engine};
 use crate::fs::{PathId, Stamp, bytes_of, sys};
-use crate::ninja::{Manifest, Rules, Settings};
+use crate::ninja::{Manifest, NinjaSettings, Rules};
 use crate::store;
 use crate::target::Target;
 
@@ -20,7 +20,7 @@ const MOST_REGENERATIONS: usize = 10;
 pub struct NinjaProject {
     pub root: PathId,
     pub file: PathId,
-    settings: Settings,
+    settings: NinjaSettings,
 }
 
 struct Opened {
@@ -30,14 +30,14 @@ struct Opened {
 
 /// `omk --ninja`. Returns the exit code.
 pub fn run(options: &Options) -> i32 {
-    match NinjaProject::find(options, Settings::default()) {
+    match NinjaProject::find(options, NinjaSettings::default()) {
         Ok(project) => build::run_with(&project, options),
         Err(error) => super::fail(&error, options.color),
     }
 }
 
 impl NinjaProject {
-    pub fn find(options: &Options, settings: Settings) -> Result<Self, Diagnostic> {
+    pub fn find(options: &Options, settings: NinjaSettings) -> Result<Self, Diagnostic> {
         let root = options.start_directory()?;
         let name = options.ninja_file.as_deref().unwrap_or(Path::new("build.ninja"));
         let file = root.join(bytes_of(name.as_os_str()));
@@ -45,7 +45,7 @@ impl NinjaProject {
             return Err(Diagnostic::new(format!("there is no {} in {root}", name.display())));
         }
         let stores = options.cache.is_some_and(|mode| mode != store::Mode::Off);
-        Ok(Self { root, file, settings: Settings { stores, ..settings } })
+        Ok(Self { root, file, settings: NinjaSettings { stores, ..settings } })
     }
 
     pub fn read(&self, engine: &Engine) -> Result<Rules, Diagnostic> {

@@ -11,7 +11,7 @@ use crate::diagnostic::Diagnostic;
 use crate::engine::{self, Engine};
 use crate::exec::Cancel;
 use crate::fs::os_string;
-use crate::ninja::{Settings, VERSION, tools};
+use crate::ninja::{NinjaSettings, VERSION, tools};
 use crate::report::{Color, Echo, Reporter};
 
 const USAGE: &str = "\
@@ -38,7 +38,7 @@ const UNLIMITED_JOBS: usize = 1024;
 #[derive(Default)]
 struct Request {
     options: Options,
-    settings: Settings,
+    settings: NinjaSettings,
     /// A tool's name, and the words after it.
     tool: Option<(Vec<u8>, Vec<Vec<u8>>)>,
     /// All that there is to do is to print this.
@@ -160,7 +160,8 @@ impl Request {
             }
         }
         let project = NinjaProject::find(&self.options, self.settings)?;
-        let read_only = engine::Settings { mode: engine::Mode::SkipCommands, ..engine::Settings::default() };
+        let read_only =
+            engine::BuildSettings { mode: engine::Mode::SkipCommands, ..engine::BuildSettings::default() };
         let reporter = Arc::new(Reporter::new(self.options.report_settings(project.root)));
         let engine = &Engine::new(project.root, self.options.change, read_only, reporter, Cancel::new());
         let (rules, dry_run, verbose) = (&project.read(engine)?, self.options.dry_run, self.settings.verbose);

@@ -58,10 +58,10 @@ fn empty_project(session: &Session) -> Project {
     }
     let targets = options.targets.iter().map(|word| word.to_vec()).collect();
     Project::new(Setup {
-        settings: eval::Settings {
+        settings: eval::EvalSettings {
             targets,
             reconfigure: options.configure,
-            ..eval::Settings::new(engine.root())
+            ..eval::EvalSettings::new(engine.root())
         },
         flags: Arc::new(FlagSink {
             amended: session.amended.clone(),
@@ -69,7 +69,7 @@ fn empty_project(session: &Session) -> Project {
             root: engine.root(),
         }),
         scoped: Flags { verbosity: Some(options.verbosity), absolute_names: options.absname },
-        toolbox: Arc::new(Toolbox::new(engine.root(), engine.observer(), engine.shelves())),
+        toolbox: Arc::new(Toolbox::new(engine.root(), engine.observer(), engine.blobs())),
         variables: options.variables,
         io,
         cancel: session.cancel.clone(),

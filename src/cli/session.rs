@@ -37,7 +37,7 @@ pub fn lock(root: PathId, reporter: &Reporter) -> Result<Lock, Diagnostic> {
     Lock::acquire(root, &Wait { cancel: &Cancel::new(), announce: &|text| reporter.notice(&text) })
 }
 
-fn engine_settings(options: &Options) -> engine::Settings {
+fn engine_settings(options: &Options) -> engine::BuildSettings {
     let mode = match options.mode {
         Mode::Query(_) => engine::Mode::Query,
         _ if options.dry_run => engine::Mode::DryRun,
@@ -45,7 +45,7 @@ fn engine_settings(options: &Options) -> engine::Settings {
         _ if options.touch => engine::Mode::Touch,
         _ => engine::Mode::Build,
     };
-    engine::Settings {
+    engine::BuildSettings {
         mode,
         jobs: options.job_count(),
         keep_going: options.keeps_going() || mode == engine::Mode::Query,
@@ -103,7 +103,8 @@ impl Session {
         let store = cache::settings(&options, self.usual_cache_mode)
             .and_then(|settings| Store::new(&settings, root, warn))
             .map_err(|message| UsageError { message, help: None })?;
-        self.engine.configure(engine::Settings { store: Some(Arc::new(store)), ..engine_settings(&options) });
+        self.engine
+            .configure(engine::BuildSettings { store: Some(Arc::new(store)), ..engine_settings(&options) });
         Ok(())
     }
 

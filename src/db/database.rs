@@ -13,7 +13,7 @@ use rkyv::util::AlignedVec;
 use super::file::{self, EntryKind, Mapping, Position, Unusable};
 use super::snapshot::{Parked, Snapshot};
 use super::tables::{self, Facts};
-use super::{Made, Record, Shelf, Shelves, run};
+use super::{BlobCache, BlobKind, Made, Record, run};
 use crate::fs::{Content, DATABASE_NAME, Digest, FileCache, PathId, Stamp, sys};
 use crate::target::Target;
 
@@ -347,24 +347,21 @@ impl FileCache for Database {
     }
 }
 
-impl Shelves for Database {
-    fn get(&self, shelf: Shelf, key: &[u8]) -> Option<Vec<u8>> {
+impl BlobCache for Database {
+    fn get(&self, kind: BlobKind, key: &[u8]) -> Option<Vec<u8>> {
         let state = self.facts();
-        let name = (shelf, key.to_vec());
+        let name = (kind, key.to_vec());
         let newer = state.pending.blobs.get(&name).or_else(|| state.written.blobs.get(&name));
-        newer
-            .map(|value| &value[..])
-            .or_else(|| state.snapshot.as_ref()?.blob(shelf, key))
-            .map(<[u8]>::to_vec)
+        newer.map(|value| &value[..]).or_else(|| state.snapshot.as_ref()?.blob(kind, key)).map(<[u8]>::to_vec)
     }
 
-    fn put(&self, shelf: Shelf, key: &[u8], value: Vec<u8>) {
-        if self.get(shelf, key).is_some_and(|known| known == value) {
+    fn put(&self, kind: BlobKind, key: &[u8], value: Vec<u8>) {
+        if self.get(kind, key).is_some_and(|known| known == value) {
             return;
         }
         let mut state = self.facts();
-        state.pending.blobs.insert((shelf, key.to_vec()), value.into());
-        if shelf == Shelf::Statics {
+        state.pending.blobs.insert((kind, key.to_vec()), value.into());
+        if kind == BlobKind::Statics {
             state.drop_runs();
         }
     }

@@ -1,19 +1,19 @@
 //! The `.omakedb` file: what earlier runs learnt about files and rules. `docs/formats.md` has its layout.
 
+mod blobs;
 mod database;
 mod file;
 mod lock;
 mod paths;
 mod record;
 pub mod run;
-mod shelves;
 mod snapshot;
 mod tables;
 #[cfg(test)]
 mod tests;
 
+pub use blobs::{BlobCache, BlobKind};
 pub use database::Database;
 pub use lock::{Lock, Wait};
 pub use paths::{PathRows, PathTable};
 pub use record::{Made, Record};
-pub use shelves::{Shelf, Shelves};

@@ -6,7 +6,7 @@ use rkyv::rancor::Failure;
 
 use super::file::Mapping;
 use super::tables::{ArchivedTables, Decoder, Facts, TargetRow, native};
-use super::{Made, PathRows, Record, Shelf};
+use super::{BlobKind, Made, PathRows, Record};
 use crate::fs::{Content, PathId, Stamp};
 use crate::target::Target;
 
@@ -91,10 +91,10 @@ impl Snapshot {
             .collect()
     }
 
-    pub fn blob(&self, shelf: Shelf, key: &[u8]) -> Option<&[u8]> {
+    pub fn blob(&self, kind: BlobKind, key: &[u8]) -> Option<&[u8]> {
         let blobs = &tables(&self.mapping).blobs;
         let found = blobs
-            .binary_search_by(|blob| (native::<Shelf>(&blob.shelf), blob.key.as_slice()).cmp(&(shelf, key)));
+            .binary_search_by(|blob| (native::<BlobKind>(&blob.kind), blob.key.as_slice()).cmp(&(kind, key)));
         Some(blobs[found.ok()?].value.as_slice())
     }
 

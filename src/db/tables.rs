@@ -8,7 +8,7 @@ use rkyv::util::AlignedVec;
 use rustc_hash::FxHashMap;
 
 use super::paths::{ArchivedPathTable, PathRows, PathTable};
-use super::{Made, Record, Shelf};
+use super::{BlobKind, Made, Record};
 use crate::fs::{Content, Digest, PathId, Stamp};
 use crate::target::{Target, TargetKind};
 
@@ -19,7 +19,7 @@ pub struct Facts {
     pub rules: FxHashMap<Target, Arc<Record>>,
     /// One whose content is missing has been withdrawn.
     pub made: FxHashMap<PathId, Made>,
-    pub blobs: FxHashMap<(Shelf, Vec<u8>), Arc<[u8]>>,
+    pub blobs: FxHashMap<(BlobKind, Vec<u8>), Arc<[u8]>>,
 }
 
 /// Each list is sorted by its key, for binary search in place.
@@ -74,7 +74,7 @@ pub struct MadeRow {
 
 #[derive(rkyv::Archive, rkyv::Serialize)]
 pub struct BlobRow {
-    pub shelf: Shelf,
+    pub kind: BlobKind,
     pub key: Vec<u8>,
     pub value: Vec<u8>,
 }
@@ -147,7 +147,7 @@ impl Facts {
             rules: sorted(self.rules.iter().map(rule), |row| row.target),
             made: sorted(self.made.values().map(made), |row| row.path),
             blobs: blobs
-                .map(|(key, value)| BlobRow { shelf: key.0, key: key.1.clone(), value: value.to_vec() })
+                .map(|(key, value)| BlobRow { kind: key.0, key: key.1.clone(), value: value.to_vec() })
                 .collect(),
             paths,
         };
@@ -223,7 +223,7 @@ impl Decoder<'_> {
             facts.made.insert(made.path, made);
         }
         for row in tables.blobs.iter() {
-            facts.blobs.insert((native(&row.shelf), row.key.to_vec()), row.value.as_slice().into());
+            facts.blobs.insert((native(&row.kind), row.key.to_vec()), row.value.as_slice().into());
         }
         Some(facts)
     }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::{Database, Made, Record, Shelf, Shelves, run, tables};
+use super::{BlobCache, BlobKind, Database, Made, Record, run, tables};
 use crate::fs::{Content, DATABASE_NAME, Digest, FileCache, Kind, PathId, Stamp};
 use crate::target::Target;
 
@@ -42,7 +42,7 @@ fn open(root: PathId) -> (Database, Option<String>) {
 fn fill(root: PathId, count: usize) {
     let (database, notice) = open(root);
     assert_eq!(notice, None);
-    database.put(Shelf::Trees, b"padding", vec![7; 17_000]);
+    database.put(BlobKind::Trees, b"padding", vec![7; 17_000]);
     for seed in 0..count {
         let (path, target) = (output(root, seed), Target::file(output(root, seed)));
         database.remember(path, stamp(seed), content(seed));
@@ -88,8 +88,8 @@ fn facts_come_back_after_the_project_has_moved() {
     std::fs::rename(root.to_path_buf(), moved.to_path_buf()).unwrap();
     let (database, _) = open(moved);
     assert_eq!(intact(&database, moved, 10), 10);
-    assert_eq!(database.get(Shelf::Trees, b"padding"), Some(vec![7; 17_000]));
-    assert_eq!(database.get(Shelf::Statics, b"padding"), None);
+    assert_eq!(database.get(BlobKind::Trees, b"padding"), Some(vec![7; 17_000]));
+    assert_eq!(database.get(BlobKind::Statics, b"padding"), None);
     database.forget_made(output(moved, 0));
     assert_eq!(database.made_named(&|_| true).len(), 9);
 }

@@ -28,7 +28,7 @@ impl Blindness {
 }
 
 impl Build<'_> {
-    /// Adds the files in which the job found faults to its sightings, and says where else to look.
+    /// Adds the files in which the job found faults to its versions, and says where else to look.
     pub fn guess_reads(&self, task: &mut Task) -> Option<Blindness> {
         let began = task.began.filter(|_| task.may_fail_blindly())?;
         let (disk, directory) = (self.engine.disk(), task.action.directory);
@@ -37,7 +37,7 @@ impl Build<'_> {
             for path in text.lines().take(MOST_LINES).flat_map(located_names).map(|name| directory.join(name))
             {
                 if sys::stamp(path).kind.is_file() && !task.may_write().any(|own| own == path) {
-                    self.keep_sighting_since(disk.sighting(path), began, task);
+                    self.keep_version_since(disk.version(path), began, task);
                 }
             }
         }

@@ -11,7 +11,7 @@ use super::shortcut::Inherited;
 use super::task::Task;
 use super::{Recipe, Status};
 use crate::db::Record;
-use crate::fs::Sighting;
+use crate::fs::FileVersion;
 use crate::report::{Failure, Invocation};
 use crate::target::{Dependency, Target};
 
@@ -29,7 +29,7 @@ impl NodeId {
 pub enum Entry {
     Node(NodeId),
     /// A file without a rule, which existed when sighted.
-    Source(Sighting),
+    Source(FileVersion),
 }
 
 pub enum Phase {
@@ -89,7 +89,7 @@ pub struct Node {
     /// A dependency has failed.
     pub blocked: bool,
     /// The states of files that the outcome rests on.
-    pub sightings: Vec<Sighting>,
+    pub versions: Vec<FileVersion>,
     /// The outcome rests on more than can be checked without planning the rule again.
     pub volatile: bool,
     /// Its command runs on every build.
@@ -120,7 +120,7 @@ impl Node {
             phase,
             on_agenda: false,
             blocked: false,
-            sightings: Vec::new(),
+            versions: Vec::new(),
             volatile: false,
             always: false,
             estimate: Duration::ZERO,
@@ -250,8 +250,8 @@ impl Graph {
         Some(&self[self.node_of(target)?])
     }
 
-    pub fn add_source(&mut self, sighting: Sighting) {
-        self.entries.insert(Target::file(sighting.path), Entry::Source(sighting));
+    pub fn add_source(&mut self, version: FileVersion) {
+        self.entries.insert(Target::file(version.path), Entry::Source(version));
     }
 
     pub fn forget_source(&mut self, target: Target) {

@@ -6,14 +6,14 @@ use rustc_hash::FxHashSet;
 use super::graph::{Dependents, NodeId, Phase};
 use super::workers::State;
 use super::{Blindness, Engine, Status};
-use crate::fs::{Entry, NameFilter, PathId, Sighting};
+use crate::fs::{Entry, FileVersion, NameFilter, PathId};
 use crate::target::Target;
 
 /// What the last build rests on. It is worked out while nothing is happening, so that a change is answered at once.
 #[derive(Default)]
 pub struct Interests {
     /// Sorted.
-    sightings: Vec<(Sighting, NodeId)>,
+    versions: Vec<(FileVersion, NodeId)>,
     dependents: Dependents,
     /// To be planned again with any change: what did not succeed, and what rests on more than files.
     unsure: Vec<NodeId>,
@@ -39,7 +39,7 @@ pub enum Change {
 impl Interests {
     /// Every file that matters, there or not.
     pub fn files(&self) -> impl Iterator<Item = PathId> {
-        let sighted = self.sightings.chunk_by(|a, b| a.0.path == b.0.path).map(|same| same[0].0.path);
+        let sighted = self.versions.chunk_by(|a, b| a.0.path == b.0.path).map(|same| same[0].0.path);
         sighted.chain(self.shared.iter().copied())
     }
 
@@ -63,9 +63,9 @@ impl Interests {
         extension(path).is_some_and(|wanted| self.files().any(|file| extension(file) == Some(wanted)))
     }
 
-    fn sighted(&self, path: PathId) -> impl Iterator<Item = (Sighting, NodeId)> {
-        let start = self.sightings.partition_point(|(sighting, _)| sighting.path < path);
-        self.sightings[start..].iter().copied().take_while(move |(sighting, _)| sighting.path == path)
+    fn sighted(&self, path: PathId) -> impl Iterator<Item = (FileVersion, NodeId)> {
+        let start = self.versions.partition_point(|(version, _)| version.path < path);
+        self.versions[start..].iter().copied().take_while(move |(version, _)| version.path == path)
     }
 }
 
@@ -74,7 +74,7 @@ impl Engine {
         let State { graph, written, .. } = &mut *self.0.state.lock();
         let mut interests = Interests { dependents: graph.dependents(), ..Interests::default() };
         for (id, node) in graph.nodes() {
-            interests.sightings.extend(node.sightings.iter().map(|&sighting| (sighting, id)));
+            interests.versions.extend(node.versions.iter().map(|&version| (version, id)));
             let blindness = node.extras.as_ref().and_then(|extras| extras.blindness.clone());
             let is_blind = blindness.is_some();
             interests.blindness = interests.blindness.into_iter().chain(blindness).reduce(Blindness::merged);
@@ -84,7 +84,7 @@ impl Engine {
                 _ => interests.unsure.push(id),
             }
         }
-        interests.sightings.sort_unstable();
+        interests.versions.sort_unstable();
         let written = std::mem::take(written);
         if interests.blindness.is_some() {
             interests.written = written.into_iter().flat_map(PathId::ancestors).collect();
@@ -109,8 +109,8 @@ impl Engine {
         if !self.shared_observations_hold(files, dirs) {
             return Change::Everything;
         }
-        let sightings = files.iter().flat_map(|&path| interests.sighted(path));
-        let outdated: Vec<_> = sightings.filter(|&(sighting, _)| !disk.still_holds(sighting)).collect();
+        let versions = files.iter().flat_map(|&path| interests.sighted(path));
+        let outdated: Vec<_> = versions.filter(|&(version, _)| !disk.still_holds(version)).collect();
         if outdated.is_empty() {
             return Change::None;
         }
@@ -123,9 +123,9 @@ impl Engine {
         self.reopen(interests, &[])
     }
 
-    fn reopen(&self, interests: &Interests, outdated: &[(Sighting, NodeId)]) -> Change {
+    fn reopen(&self, interests: &Interests, outdated: &[(FileVersion, NodeId)]) -> Change {
         let graph = &mut self.0.state.lock().graph;
-        outdated.iter().for_each(|(sighting, _)| graph.forget_source(Target::file(sighting.path)));
+        outdated.iter().for_each(|(version, _)| graph.forget_source(Target::file(version.path)));
         let seeds = outdated.iter().map(|&(_, id)| id).chain(interests.unsure.iter().copied());
         for id in interests.dependents.closure(seeds) {
             graph.remove(id);
@@ -137,7 +137,7 @@ impl Engine {
         let (disk, seen) = (self.disk(), self.observer().observations());
         let file_holds = |path| {
             seen.kinds.get(path).is_none_or(|&kind| disk.kind(*path) == kind)
-                && seen.contents.get(path).is_none_or(|&sighting| disk.still_holds(sighting))
+                && seen.contents.get(path).is_none_or(|&version| disk.still_holds(version))
         };
         let mut listings = seen.listings.iter().filter(|((dir, _), _)| dirs.contains(dir));
         files.iter().all(file_holds)

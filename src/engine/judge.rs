@@ -7,7 +7,7 @@ use super::task::{Input, Stage, Task, Turn};
 use super::workers::Build;
 use crate::db::Record;
 use crate::diagnostic::Diagnostic;
-use crate::fs::{Content, Digest, Kind, PathId, Sighting};
+use crate::fs::{Content, Digest, FileVersion, Kind, PathId};
 use crate::report::Reason;
 use crate::target::{Role, Target, TargetKind};
 
@@ -38,8 +38,8 @@ impl Build<'_> {
         if !matches!(task.stage, Stage::Judging) {
             return None;
         }
-        let mut sightings = Vec::with_capacity(task.dependencies.len() + task.outputs.len());
-        let turn = match self.compare(task, effort, &mut sightings) {
+        let mut versions = Vec::with_capacity(task.dependencies.len() + task.outputs.len());
+        let turn = match self.compare(task, effort, &mut versions) {
             Ok(()) => {
                 task.value = task.previous.as_ref().and_then(|record| record.value.clone());
                 Turn::Done(Status::Current)
@@ -53,11 +53,11 @@ impl Build<'_> {
                 return None;
             }
         };
-        task.sightings.append(&mut sightings);
+        task.versions.append(&mut versions);
         Some(turn)
     }
 
-    fn compare(&self, task: &mut Task, effort: Effort, sightings: &mut Vec<Sighting>) -> Result<(), Halt> {
+    fn compare(&self, task: &mut Task, effort: Effort, versions: &mut Vec<FileVersion>) -> Result<(), Halt> {
         let record = match task.previous.clone() {
             _ if task.action.always => {
                 return Err(Halt::Stale(task.action.cause.take().unwrap_or(Reason::Always)));
@@ -67,10 +67,10 @@ impl Build<'_> {
             Some(record) => record,
         };
         match &task.asked {
-            None => self.compare_declared(task, &record, effort, sightings)?,
+            None => self.compare_declared(task, &record, effort, versions)?,
             Some(asked) => {
                 let group =
-                    self.inputs(asked.iter().map(|&target| (target, Role::Content)), effort, sightings)?;
+                    self.inputs(asked.iter().map(|&target| (target, Role::Content)), effort, versions)?;
                 self.compare_inputs(&group, &record.needed[task.needed.len()])?;
                 task.needed.push(group);
                 task.asked = None;
@@ -88,7 +88,7 @@ impl Build<'_> {
         task: &Task,
         record: &Record,
         effort: Effort,
-        sightings: &mut Vec<Sighting>,
+        versions: &mut Vec<FileVersion>,
     ) -> Result<(), Halt> {
         let disk = self.engine.disk();
         let stale = |reason| Err(Halt::Stale(reason));
@@ -97,10 +97,10 @@ impl Build<'_> {
         if let Some(missing) = task.files().find(|&path| !disk.stamp(path).kind.exists()) {
             return stale(Reason::OutputMissing(missing));
         }
-        let inputs = self.inputs(task.dependencies.iter().copied(), effort, sightings)?;
+        let inputs = self.inputs(task.dependencies.iter().copied(), effort, versions)?;
         self.compare_inputs(&inputs, &record.inputs)?;
         for &(path, content) in &record.discovered {
-            if self.content(path, effort, sightings).or_else(unreadable_is_changed)? != content {
+            if self.content(path, effort, versions).or_else(unreadable_is_changed)? != content {
                 return stale(Reason::InputChanged(Target::file(path)));
             }
         }
@@ -111,7 +111,7 @@ impl Build<'_> {
             });
         }
         for path in task.files() {
-            let content = self.content(path, effort, sightings).or_else(unreadable_is_changed)?;
+            let content = self.content(path, effort, versions).or_else(unreadable_is_changed)?;
             if !record.outputs.contains(&(path, content)) {
                 return stale(Reason::OutputChanged(path));
             }
@@ -150,23 +150,20 @@ impl Build<'_> {
         &self,
         dependencies: impl ExactSizeIterator<Item = (Target, Role)>,
         effort: Effort,
-        sightings: &mut Vec<Sighting>,
+        versions: &mut Vec<FileVersion>,
     ) -> Result<Vec<Input>, Halt> {
         let mut inputs = Vec::with_capacity(dependencies.len());
         for (target, role) in dependencies {
             let (disk, path) = (self.engine.disk(), target.path);
             let (content, seen) = match (target.kind, role) {
                 (TargetKind::File, Role::Existence) => {
-                    sightings.push(disk.sighting(path));
+                    versions.push(disk.version(path));
                     let kind = if disk.stamp(path).kind.exists() { Kind::File } else { Kind::Missing };
                     (Content::new(kind, Digest::default()), None)
                 }
                 (TargetKind::File, _) => {
                     let stamp = disk.stamp(path);
-                    (
-                        self.content(path, effort, sightings)?,
-                        sightings.last().map(|&sighting| (sighting, stamp)),
-                    )
+                    (self.content(path, effort, versions)?, versions.last().map(|&version| (version, stamp)))
                 }
                 (TargetKind::Value, Role::Content) => {
                     let value = self.engine.value(target);
@@ -182,25 +179,25 @@ impl Build<'_> {
         Ok(inputs)
     }
 
-    /// The content of a file. Its sighting is added to `sightings`.
+    /// The content of a file. Its version is added to `versions`.
     pub fn content(
         &self,
         path: PathId,
         effort: Effort,
-        sightings: &mut Vec<Sighting>,
+        versions: &mut Vec<FileVersion>,
     ) -> Result<Content, Halt> {
         let disk = self.engine.disk();
-        let (content, sighting) = match effort {
+        let (content, version) = match effort {
             Effort::Stat => disk.content_at_hand(path).ok_or(Halt::Undecided)?,
             Effort::Hash => disk.content(path).map_err(|error| {
-                sightings.push(disk.sighting(path));
+                versions.push(disk.version(path));
                 Halt::Unreadable(Diagnostic::new(format!(
                     "cannot read {}: {error}",
                     self.show(Target::file(path))
                 )))
             })?,
         };
-        sightings.push(sighting);
+        versions.push(version);
         Ok(content)
     }
 }

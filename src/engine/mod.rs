@@ -35,10 +35,10 @@ pub use action::{Action, Batch, BatchRunner, Job, JobContext, Outcome, Pool, Pro
 pub use blind::Blindness;
 pub use invalidate::{Change, Interests};
 pub use rule::{Client, Plan, Planning, Recipe, Rule};
-pub use settings::{Mode, Settings};
+pub use settings::{BuildSettings, Mode};
 pub use shortcut::Earlier;
 
-use crate::db::{Database, Lock, Made, Record, Shelves, Wait};
+use crate::db::{BlobCache, Database, Lock, Made, Record, Wait};
 use crate::diagnostic::Diagnostic;
 use crate::exec::{Cancel, Tokens};
 use crate::fs::{ChangePolicy, DATABASE_NAME, Disk, Observer, PathId, sys, wait_until};
@@ -57,7 +57,7 @@ struct Shared {
     observer: Observer,
     listener: Arc<dyn Listener>,
     cancel: Cancel,
-    settings: RwLock<Settings>,
+    settings: RwLock<BuildSettings>,
     /// Made for the first command, and again if the number of jobs has changed by the next.
     tokens: Mutex<Option<(usize, Option<Tokens>)>>,
     inherited_tokens: OnceLock<Option<Tokens>>,
@@ -122,7 +122,7 @@ impl Engine {
     pub fn new(
         root: PathId,
         policy: ChangePolicy,
-        settings: Settings,
+        settings: BuildSettings,
         listener: Arc<dyn Listener>,
         cancel: Cancel,
     ) -> Self {
@@ -183,16 +183,16 @@ impl Engine {
         self.0.observer.disk()
     }
 
-    pub fn shelves(&self) -> Arc<dyn Shelves> {
+    pub fn blobs(&self) -> Arc<dyn BlobCache> {
         self.0.database.clone()
     }
 
-    pub fn settings(&self) -> Settings {
+    pub fn settings(&self) -> BuildSettings {
         self.0.settings.read().clone()
     }
 
     /// Takes effect with the next build.
-    pub fn configure(&self, settings: Settings) {
+    pub fn configure(&self, settings: BuildSettings) {
         *self.0.settings.write() = settings;
     }
 
@@ -206,12 +206,12 @@ impl Engine {
     /// Builds `goals` in the middle of evaluation, for `.INCLUDE` and `build`, and then forgets the graph, since
     /// more rules may follow. Commands run even in a dry run. `None` if called from within a rule.
     pub fn build_early(&self, client: &dyn Client, goals: &[Target]) -> Option<Summary> {
-        let settings = Settings { mode: Mode::Build, ..self.settings() };
+        let settings = BuildSettings { mode: Mode::Build, ..self.settings() };
         let summary = self.attached_for(|| self.try_build(client, goals, &settings))?;
         let graph = std::mem::take(&mut self.0.state.lock().graph);
         let mut seen = self.observer().observations();
         for (_, node) in graph.nodes() {
-            node.sightings.iter().for_each(|&sighting| seen.saw_content(sighting));
+            node.versions.iter().for_each(|&version| seen.saw_content(version));
             // What such a rule's plan took in has not been written down.
             seen.unreliable |= node.volatile || node.always;
         }
@@ -262,7 +262,7 @@ impl Engine {
     pub fn settle(&self) {
         let mut paths: Vec<PathId> = self.observer().observations().contents.keys().copied().collect();
         let state = self.0.state.lock();
-        paths.extend(state.graph.nodes().flat_map(|(_, node)| &node.sightings).map(|sighting| sighting.path));
+        paths.extend(state.graph.nodes().flat_map(|(_, node)| &node.versions).map(|version| version.path));
         drop(state);
         let mut unsettled = self.disk().unsettled(paths);
         unsettled.sort_unstable_by_key(|&(path, settles_at)| (settles_at, path));

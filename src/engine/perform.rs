@@ -75,14 +75,14 @@ impl Build<'_> {
     fn take_in_inputs(&self, task: &mut Task) -> Result<(), Halt> {
         if let Some(asked) = task.asked.take() {
             let group = asked.into_iter().map(|target| (target, Role::Content));
-            let group = self.inputs(group, Effort::Hash, &mut task.sightings)?;
+            let group = self.inputs(group, Effort::Hash, &mut task.versions)?;
             task.needed.push(group);
         } else if !task.has_started() {
             task.inputs = self.inputs(task.dependencies.iter().copied(), Effort::Hash, &mut Vec::new())?;
             let disk = self.engine.disk();
             let by_existence = task.dependencies.iter().filter(|dependency| dependency.1 == Role::Existence);
-            task.sightings
-                .extend(by_existence.filter_map(|item| item.0.as_file()).map(|path| disk.sighting(path)));
+            task.versions
+                .extend(by_existence.filter_map(|item| item.0.as_file()).map(|path| disk.version(path)));
         }
         Ok(())
     }

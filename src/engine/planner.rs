@@ -15,7 +15,7 @@ use super::workers::{Build, Guard, State};
 use super::{Action, Mode, Plan, Planning, Recipe, Rule, Status};
 use crate::db::Record;
 use crate::diagnostic::Diagnostic;
-use crate::fs::{Notes, Sighting};
+use crate::fs::{FileVersion, Notes};
 use crate::target::{Dependency, Role, Target, TargetKind};
 
 /// Without a record every rule counts the same, and the critical path is the one with most steps.
@@ -23,9 +23,9 @@ const UNKNOWN_DURATION: Duration = Duration::from_millis(20);
 
 enum Resolution {
     Rule(Rule, Option<Arc<Record>>),
-    Source(Sighting),
+    Source(FileVersion),
     /// No rule and, if it is a file, not there.
-    Absent(Option<Sighting>),
+    Absent(Option<FileVersion>),
 }
 
 impl State {
@@ -37,7 +37,7 @@ impl State {
 
     fn note(&mut self, id: NodeId, notes: Notes) {
         let node = &mut self.graph[id];
-        node.sightings.extend(notes.contents);
+        node.versions.extend(notes.contents);
         node.volatile |= notes.volatile;
     }
 
@@ -49,8 +49,8 @@ impl State {
     pub fn finish(&mut self, id: NodeId, status: Status) {
         let node = &mut self.graph[id];
         node.phase = Phase::Done(status);
-        node.sightings.sort_unstable();
-        node.sightings.dedup();
+        node.versions.sort_unstable();
+        node.versions.dedup();
         if !node.estimate.is_zero() {
             self.round.rules_left -= 1;
             self.round.work_left = self.round.work_left.saturating_sub(node.estimate);
@@ -98,7 +98,7 @@ impl<'a> Build<'a> {
             phase if node.blocked => {
                 if let Phase::Needing(mut task) = phase {
                     MutexGuard::unlocked(state, || self.abandon(&mut task));
-                    state.graph[id].sightings.append(&mut task.sightings);
+                    state.graph[id].versions.append(&mut task.versions);
                     MutexGuard::unlocked(state, || drop(task));
                 }
                 state.finish(id, Status::Blocked);
@@ -119,7 +119,7 @@ impl<'a> Build<'a> {
             return None;
         }
         match state.graph.recall(dependency.target) {
-            Some(Entry::Source(sighting)) => state.graph[id].sightings.push(sighting),
+            Some(Entry::Source(version)) => state.graph[id].versions.push(version),
             Some(Entry::Node(known)) => match state.graph[known].phase {
                 Phase::Done(Status::Current | Status::Rebuilt) => {}
                 Phase::Done(Status::Failed) => {
@@ -152,15 +152,15 @@ impl<'a> Build<'a> {
                 state.note(new, notes);
                 return Some(new);
             }
-            Ok(Resolution::Source(sighting)) => {
+            Ok(Resolution::Source(version)) => {
                 // The next rule that wants this source is not told what the answer rested on.
                 if notes.contents.is_empty() && !notes.volatile {
-                    state.graph.add_source(sighting);
+                    state.graph.add_source(version);
                 }
-                state.graph[id].sightings.push(sighting);
+                state.graph[id].versions.push(version);
             }
-            Ok(Resolution::Absent(sighting)) => {
-                state.graph[id].sightings.extend(sighting);
+            Ok(Resolution::Absent(version)) => {
+                state.graph[id].versions.extend(version);
                 if !dependency.optional {
                     let diagnostic = MutexGuard::unlocked(state, || self.client.unbuildable(target));
                     self.fail_dependency(state, id, target, diagnostic);
@@ -176,10 +176,10 @@ impl<'a> Build<'a> {
         let (target, disk) = (planning.target, self.engine.disk());
         let Some(mut rule) = self.client.resolve(target, planning)? else {
             let Some(path) = target.as_file() else { return Ok(Resolution::Absent(None)) };
-            let sighting = disk.sighting(path);
+            let version = disk.version(path);
             return Ok(match disk.stamp(path).kind.exists() {
-                true => Resolution::Source(sighting),
-                false => Resolution::Absent(Some(sighting)),
+                true => Resolution::Source(version),
+                false => Resolution::Absent(Some(version)),
             });
         };
         if !rule.outputs.contains(&target) {
@@ -294,7 +294,7 @@ impl<'a> Build<'a> {
 
     pub fn take_turn(&self, state: &mut Guard<'a>, id: NodeId, mut task: Box<Task>, turn: Turn) {
         let node = &mut state.graph[id];
-        node.sightings.append(&mut task.sightings);
+        node.versions.append(&mut task.versions);
         node.volatile |= task.volatile;
         node.always |= task.action.always;
         match turn {

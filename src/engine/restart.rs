@@ -87,7 +87,7 @@ impl State {
         let edited: FxHashSet<_> = self.round.edited.iter().map(|&path| Target::file(path)).collect();
         let uses_edited = |node: &Node| {
             let job = node.name().and_then(|name| self.round.running.get(&name));
-            let seen = node.sightings.iter().map(|sighting| sighting.path);
+            let seen = node.versions.iter().map(|version| version.path);
             let read = seen.chain(job.into_iter().flat_map(Running::habits)).map(Target::file);
             node.dependencies
                 .iter()

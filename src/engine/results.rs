@@ -9,7 +9,7 @@ use super::workers::Build;
 use super::{Disturbance, Outcome};
 use crate::db::{Made, Record};
 use crate::diagnostic::Diagnostic;
-use crate::fs::{Content, Moment, PathId, Sighting};
+use crate::fs::{Content, FileVersion, Moment, PathId};
 use crate::target::Target;
 
 fn pairs(inputs: &[Input]) -> Vec<(Target, Content)> {
@@ -102,22 +102,22 @@ impl Build<'_> {
         let disk = self.engine.disk();
         let mut steady = true;
         for input in task.inputs.iter_mut().chain(task.needed.iter_mut().flatten()) {
-            let Some((mut sighting, stamp)) = input.seen else { continue };
-            disk.confirm(sighting.path);
-            if !disk.still_holds(sighting) {
+            let Some((mut version, stamp)) = input.seen else { continue };
+            disk.confirm(version.path);
+            if !disk.still_holds(version) {
                 let untouched = |(now, _): &(Content, _)| {
-                    !disk.stamp(sighting.path).written_since(stamp)
+                    !disk.stamp(version.path).written_since(stamp)
                         && (now.by_stamp || now.digest == input.content.digest)
                 };
-                match disk.content(sighting.path).ok().filter(untouched) {
+                match disk.content(version.path).ok().filter(untouched) {
                     Some((now, seen)) => {
-                        self.amend_maker(sighting.path, input.content, now);
-                        (input.content, sighting) = (now, seen);
+                        self.amend_maker(version.path, input.content, now);
+                        (input.content, version) = (now, seen);
                     }
                     None => steady = false,
                 }
             }
-            task.sightings.push(sighting);
+            task.versions.push(version);
         }
         steady
     }
@@ -150,12 +150,12 @@ impl Build<'_> {
         let mut steady = true;
         let mut discovered = Vec::with_capacity(paths.len());
         for (path, was_read) in paths {
-            let content = self.content(path, Effort::Hash, &mut task.sightings).ok();
+            let content = self.content(path, Effort::Hash, &mut task.versions).ok();
             steady &= content.is_some_and(|content| content.exists() || !was_read);
             let as_assumed = outcome.assumed.get(&path).is_none_or(|&assumed| content == Some(assumed));
             if !(as_assumed && self.engine.disk().unchanged_since(path, began)) {
                 steady = false;
-                task.sightings.push(Sighting::outdated(path));
+                task.versions.push(FileVersion::outdated(path));
             }
             discovered.extend(content.map(|content| (path, content)));
         }
@@ -167,7 +167,7 @@ impl Build<'_> {
         let mut outputs = Vec::with_capacity(paths.len());
         for path in paths {
             let name = || self.show(Target::file(path));
-            let (content, sighting) = (self.engine.disk().content(path)).map_err(|error| {
+            let (content, version) = (self.engine.disk().content(path)).map_err(|error| {
                 Diagnostic::new(format!("cannot read {}, which the rule made: {error}", name()))
             })?;
             // A link that leads nowhere was made all the same.
@@ -178,7 +178,7 @@ impl Build<'_> {
                         "if the target is not meant to be a file, declare it `.PHONY` before its rule",
                     ));
             }
-            task.sightings.push(sighting);
+            task.versions.push(version);
             outputs.push((path, content));
         }
         Ok(outputs)
@@ -192,18 +192,18 @@ impl Build<'_> {
         // The cause may lie in a file that only the last good run knew of.
         if let Some((previous, began)) = task.previous.clone().zip(task.began) {
             for &(path, _) in &previous.discovered {
-                self.keep_sighting_since(self.engine.disk().sighting(path), began, task);
+                self.keep_version_since(self.engine.disk().version(path), began, task);
             }
         }
         task.blindness = self.guess_reads(task);
     }
 
-    /// A sighting from after a job says nothing of what the job read, if the file has changed since it `began`.
-    pub fn keep_sighting_since(&self, sighting: Sighting, began: Moment, task: &mut Task) {
-        if self.engine.disk().unchanged_since(sighting.path, began) {
-            task.sightings.push(sighting);
+    /// A version from after a job says nothing of what the job read, if the file has changed since it `began`.
+    pub fn keep_version_since(&self, version: FileVersion, began: Moment, task: &mut Task) {
+        if self.engine.disk().unchanged_since(version.path, began) {
+            task.versions.push(version);
         } else {
-            task.sightings.push(Sighting::outdated(sighting.path));
+            task.versions.push(FileVersion::outdated(version.path));
             self.lock().round.disturbance = Disturbance::UnderAJob;
         }
     }
@@ -211,8 +211,8 @@ impl Build<'_> {
     /// Makes sure that the rule is stale next time, whatever its outputs look like.
     pub fn record_unfinished(&self, task: &mut Task) {
         let seen: Vec<_> =
-            task.all_inputs().filter_map(|input| input.seen).map(|(sighting, _)| sighting).collect();
-        task.sightings.extend(seen);
+            task.all_inputs().filter_map(|input| input.seen).map(|(version, _)| version).collect();
+        task.versions.extend(seen);
         if !task.action.always {
             let earlier = task.previous.as_deref().cloned().unwrap_or_default();
             self.put(task, Record { command: None, ..earlier });

@@ -28,7 +28,7 @@ impl Mode {
 }
 
 #[derive(Clone)]
-pub struct Settings {
+pub struct BuildSettings {
     pub mode: Mode,
     /// At least 1.
     pub jobs: usize,
@@ -43,7 +43,7 @@ pub struct Settings {
     pub store: Option<Arc<Store>>,
 }
 
-impl Default for Settings {
+impl Default for BuildSettings {
     fn default() -> Self {
         Self {
             mode: Mode::Build,

@@ -10,7 +10,7 @@ use super::{Action, Blindness, JobContext, Status};
 use crate::db::Record;
 use crate::diagnostic::Diagnostic;
 use crate::exec::Audit;
-use crate::fs::{Content, Moment, PathId, Sighting, Stamp, Stdio};
+use crate::fs::{Content, FileVersion, Moment, PathId, Stamp, Stdio};
 use crate::report::{Invocation, Reason};
 use crate::target::{Dependency, Role, Target, TargetKind};
 
@@ -32,7 +32,7 @@ pub struct Input {
     pub target: Target,
     pub content: Content,
     /// For a file that counts by its content.
-    pub seen: Option<(Sighting, Stamp)>,
+    pub seen: Option<(FileVersion, Stamp)>,
 }
 
 pub enum Stage {
@@ -79,7 +79,7 @@ pub struct Task {
     pub invocations: Vec<Invocation>,
 
     /// For the node: see the fields of the same names there.
-    pub sightings: Vec<Sighting>,
+    pub versions: Vec<FileVersion>,
     pub volatile: bool,
     pub blindness: Option<Blindness>,
     pub value: Option<Arc<[u8]>>,
@@ -119,7 +119,7 @@ impl Task {
             began: None,
             invocations: Vec::new(),
             blindness: None,
-            sightings: Vec::new(),
+            versions: Vec::new(),
             value: None,
             same_results: false,
             command_followed_result: false,

@@ -17,7 +17,7 @@ use super::queue::{Permit, Picked, Queue};
 use super::restart::Running;
 use super::survey::Schedule;
 use super::task::Turn;
-use super::{Client, Disturbance, Engine, Mode, Settings, Status, Summary};
+use super::{BuildSettings, Client, Disturbance, Engine, Mode, Status, Summary};
 use crate::fs::{PathId, sys};
 use crate::report::{Event, Failure};
 use crate::target::{Dependency, Target};
@@ -79,7 +79,7 @@ pub struct Build<'a> {
     pub engine: &'a Engine,
     pub client: &'a dyn Client,
     pub goals: &'a [Target],
-    pub settings: &'a Settings,
+    pub settings: &'a BuildSettings,
     /// The file clock when the build began.
     pub began: i64,
     thread_limit: usize,
@@ -103,7 +103,7 @@ impl Engine {
         &self,
         client: &dyn Client,
         goals: &[Target],
-        settings: &Settings,
+        settings: &BuildSettings,
     ) -> Option<Summary> {
         let real = settings.mode == Mode::Build;
         let jobs = if real { settings.jobs.max(1) } else { 1 };
@@ -140,7 +140,7 @@ impl<'a> Build<'a> {
             state.graph.remove(goal);
         }
         state.graph.rechecked.clear();
-        // What was left halfway starts afresh if it is wanted again. Watch mode still needs its sightings.
+        // What was left halfway starts afresh if it is wanted again. Watch mode still needs its versions.
         let halfway = state.graph.nodes().filter(|(_, node)| node.status() == Status::Pending);
         let halfway: Vec<_> = halfway.map(|(id, _)| id).collect();
         let abandon = |id| std::mem::replace(&mut state.graph[id].phase, Phase::Done(Status::Pending));

@@ -8,14 +8,14 @@ use super::modules::Modules;
 use super::stack::Segment;
 use super::statics::Statics;
 use super::{Error, Host, Object, Registry, Result, Scope, Value};
-use crate::db::Shelves;
+use crate::db::BlobCache;
 use crate::exec::{Cancel, Io};
 use crate::fs::{Observer, PathId, Symbol};
 use crate::syntax::Span;
 use crate::syntax::tree::{Namespace, Variable};
 
 /// What the command line tells the interpreter.
-pub struct Settings {
+pub struct EvalSettings {
     /// The project's root; for a script, the directory it starts in.
     pub root: PathId,
     /// The value of `TARGETS`.
@@ -25,27 +25,27 @@ pub struct Settings {
     pub reconfigure: bool,
 }
 
-impl Settings {
-    pub fn new(root: PathId) -> Settings {
-        Settings { root, targets: Vec::new(), verbose: false, reconfigure: false }
+impl EvalSettings {
+    pub fn new(root: PathId) -> EvalSettings {
+        EvalSettings { root, targets: Vec::new(), verbose: false, reconfigure: false }
     }
 }
 
 /// What all the interpreters of one run share.
 pub struct Runtime {
     pub registry: Registry,
-    pub settings: Settings,
-    pub(super) shelves: Arc<dyn Shelves>,
+    pub settings: EvalSettings,
+    pub(super) blobs: Arc<dyn BlobCache>,
     pub(super) modules: Modules,
     pub(super) statics: Statics,
 }
 
 impl Runtime {
-    pub fn new(registry: Registry, settings: Settings, shelves: Arc<dyn Shelves>) -> Arc<Runtime> {
+    pub fn new(registry: Registry, settings: EvalSettings, blobs: Arc<dyn BlobCache>) -> Arc<Runtime> {
         Arc::new(Runtime {
             registry,
             settings,
-            shelves,
+            blobs,
             modules: Modules::default(),
             statics: Statics::default(),
         })

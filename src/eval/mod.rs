@@ -35,7 +35,7 @@ mod words;
 
 pub use builtin::{Arity, Builtin, Class};
 pub use builtins::Registry;
-pub use context::{Cx, Interp, Runtime, Settings};
+pub use context::{Cx, EvalSettings, Interp, Runtime};
 pub use error::{Error, Result};
 pub use function::{Body, Clause};
 pub use host::{Host, RuleDefinition, Step, StepKind};

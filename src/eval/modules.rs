@@ -10,7 +10,7 @@ use xxhash_rust::xxh3::xxh3_128;
 use super::table::Table;
 use super::{Bytes, Cx, Error, Result, Value, library};
 use crate::counters::Counter;
-use crate::db::Shelf;
+use crate::db::BlobKind;
 use crate::diagnostic::{Diagnostic, Origin};
 use crate::fs::{Kind, PathId, Symbol, is_absolute};
 use crate::syntax::codec::{Reader, Writer};
@@ -65,16 +65,17 @@ impl Cx<'_> {
         let hash = xxh3_128(&bytes);
         cached((path, hash), || {
             let source = Source::new(Origin::File(path), syntax::normalise(bytes).leak());
-            let (shelves, key) = (&self.interp.runtime.shelves, path.portable(self.root()));
+            let (blobs, key) = (&self.interp.runtime.blobs, path.portable(self.root()));
             let stamp = [syntax::FORMAT, &hash.to_le_bytes()].concat();
-            if let Some(tree) =
-                shelves.get(Shelf::Trees, &key).and_then(|saved| decode(saved.strip_prefix(&*stamp)?, source))
+            if let Some(tree) = blobs
+                .get(BlobKind::Trees, &key)
+                .and_then(|saved| decode(saved.strip_prefix(&*stamp)?, source))
             {
                 return Ok(tree);
             }
             let tree = parse(source, &mut Names::default())?;
             let encoded = syntax::with_deep_stack(|| Writer::default().put(&tree).finish());
-            shelves.put(Shelf::Trees, &key, [stamp, encoded].concat());
+            blobs.put(BlobKind::Trees, &key, [stamp, encoded].concat());
             Ok(tree)
         })
     }

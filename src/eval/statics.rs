@@ -11,7 +11,7 @@ use xxhash_rust::xxh3::xxh3_128;
 
 use super::function::{Delayed, Lazy};
 use super::{Cx, Error, Object, Result, Scope, Value};
-use crate::db::Shelf;
+use crate::db::BlobKind;
 use crate::diagnostic::Origin;
 use crate::fs::{Digest, Digester, Observer, Symbol};
 use crate::syntax::Span;
@@ -112,7 +112,7 @@ impl Cx<'_> {
         let place = [&key.0[..], &section.index.to_le_bytes(), &file].concat();
         let stamp = [xxh3_128(span.source.text()).to_le_bytes(), inputs.0].concat();
         if !runtime.settings.reconfigure
-            && let Some(saved) = runtime.shelves.get(Shelf::Statics, &place)
+            && let Some(saved) = runtime.blobs.get(BlobKind::Statics, &place)
             && let Some(results) =
                 saved.strip_prefix(&*stamp).and_then(|encoded| self.restore(encoded, span.source))
         {
@@ -120,7 +120,7 @@ impl Cx<'_> {
         }
         let results = self.observed_by(self.observer().unrecorded(), |cx| cx.run_section(section))?;
         match self.save(&results) {
-            Some(encoded) => runtime.shelves.put(Shelf::Statics, &place, [stamp, encoded].concat()),
+            Some(encoded) => runtime.blobs.put(BlobKind::Statics, &place, [stamp, encoded].concat()),
             // It holds a channel or the like, so the next run has to run it again.
             None => self.observer().effect(),
         }

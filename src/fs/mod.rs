@@ -1,17 +1,12 @@
 //! Interned names and paths, the state of files, and the record of what a build read.
 
-pub mod artifact;
 pub mod depfile;
 mod digest;
 mod disk;
 mod existence;
-pub mod glob;
 mod listing;
-pub mod machine;
-pub mod net;
 mod observations;
 mod observer;
-pub mod ops;
 mod path;
 mod stamp;
 mod stamped;
@@ -19,7 +14,7 @@ mod symbol;
 pub mod sys;
 
 pub use digest::{Content, Digest, Digester};
-pub use disk::{ChangePolicy, Disk, FileCache, Moment, Sighting, wait_until};
+pub use disk::{ChangePolicy, Disk, FileCache, FileVersion, Moment, wait_until};
 pub use existence::NameSet;
 pub use listing::{Entry, EntryKind, NameFilter, Root};
 pub use observations::{Notes, Observations, Stdio};

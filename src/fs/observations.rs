@@ -4,7 +4,7 @@ use std::hash::Hash;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Digest, Digester, Kind, NameFilter, PathId, Sighting};
+use super::{Digest, Digester, FileVersion, Kind, NameFilter, PathId};
 
 /// One of the two output streams.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
@@ -20,7 +20,7 @@ pub struct Observations {
     pub listings: FxHashMap<(PathId, NameFilter), Digest>,
     /// For each directory, roots that none of its names has. See [`Self::list_missing_roots`].
     pub missing_roots: FxHashMap<PathId, FxHashSet<u32>>,
-    pub contents: FxHashMap<PathId, Sighting>,
+    pub contents: FxHashMap<PathId, FileVersion>,
     /// Variables of the process's environment, with the digests of their values.
     pub variables: FxHashMap<Vec<u8>, Option<Digest>>,
     /// All that came in and can only be had again by evaluating, in order.
@@ -37,7 +37,7 @@ pub struct Observations {
 /// What the planning of one rule rests on, beside the shared [`Observations`].
 #[derive(Default)]
 pub struct Notes {
-    pub contents: Vec<Sighting>,
+    pub contents: Vec<FileVersion>,
     /// It had answers or effects, or printed, so it must be planned on every run.
     pub volatile: bool,
 }
@@ -71,8 +71,8 @@ impl Observations {
         }
     }
 
-    pub fn saw_content(&mut self, sighting: Sighting) {
-        self.unreliable |= !agrees(&mut self.contents, sighting.path, sighting);
+    pub fn saw_content(&mut self, version: FileVersion) {
+        self.unreliable |= !agrees(&mut self.contents, version.path, version);
     }
 
     pub fn saw_variable(&mut self, name: &[u8], value: Option<&[u8]>) {

@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use parking_lot::{Mutex, MutexGuard};
 
 use super::{ChangePolicy, Content, Digest, Disk, Entry, Kind, NameFilter, Notes, Observations, PathId};
-use super::{Root, Sighting, Stdio, sys};
+use super::{FileVersion, Root, Stdio, sys};
 
 struct World {
     disk: Disk,
@@ -90,10 +90,10 @@ impl Observer {
         }
     }
 
-    fn saw(&self, sighting: Sighting) {
+    fn saw(&self, version: FileVersion) {
         match &self.scope {
-            Scope::Shared => self.observations().saw_content(sighting),
-            Scope::Rule(notes) => notes.lock().contents.push(sighting),
+            Scope::Shared => self.observations().saw_content(version),
+            Scope::Rule(notes) => notes.lock().contents.push(version),
             Scope::Unrecorded(_) => {}
         }
     }
@@ -139,8 +139,8 @@ impl Observer {
 
     /// The bytes of a file.
     pub fn read(&self, path: PathId) -> io::Result<Vec<u8>> {
-        let (bytes, sighting) = self.disk().read(path);
-        self.saw(sighting);
+        let (bytes, version) = self.disk().read(path);
+        self.saw(version);
         // A device, a pipe or a file of `/proc` changes without its stat showing it.
         let stamp = self.disk().stamp(path);
         if let Some(bytes) = bytes.as_ref().ok().filter(|bytes| bytes.len() as u64 != stamp.size) {
@@ -152,7 +152,7 @@ impl Observer {
     /// The file as a rule's input, through the file cache. One that is not there has [`Content::MISSING`].
     pub fn content(&self, path: PathId) -> io::Result<Content> {
         let result = self.disk().content(path);
-        self.saw(result.as_ref().map_or_else(|_| self.disk().sighting(path), |&(_, sighting)| sighting));
+        self.saw(result.as_ref().map_or_else(|_| self.disk().version(path), |&(_, version)| version));
         result.map(|(content, _)| content)
     }
 

@@ -23,7 +23,7 @@ pub struct Build {
     rules: Vec<Rule>,
     sources: Vec<Source>,
     version: Option<Digest>,
-    settings: engine::Settings,
+    settings: engine::BuildSettings,
     storage: Storage,
     handler: Option<Handler>,
     shows_progress: bool,
@@ -51,7 +51,7 @@ impl Build {
             rules: Vec::new(),
             sources: Vec::new(),
             version: None,
-            settings: engine::Settings::default(),
+            settings: engine::BuildSettings::default(),
             storage: Storage::default(),
             handler: None,
             shows_progress: false,
@@ -131,7 +131,7 @@ impl Build {
         let _lock =
             Lock::acquire(root, &Wait { cancel: &cancel, announce: &|text| warn(&text) }).map_err(Error)?;
         let store = Arc::new(self.storage.open(root, warn).map_err(Error)?);
-        let settings = engine::Settings { store: Some(store.clone()), ..self.settings };
+        let settings = engine::BuildSettings { store: Some(store.clone()), ..self.settings };
         let engine = Engine::new(root, ChangePolicy::default(), settings, audience, cancel);
         engine.attach();
         let version = self.version.map_or_else(|| own_digest(&engine), Ok)?;
@@ -147,8 +147,8 @@ impl Build {
         conclude(&engine, &summary, reporter).map(|()| Built { values }).map_err(Error)
     }
 
-    fn report_settings(&self, root: PathId) -> report::Settings {
-        report::Settings {
+    fn report_settings(&self, root: PathId) -> report::ReportSettings {
+        report::ReportSettings {
             here: PathId::current_dir().unwrap_or(root),
             root,
             verbosity: Verbosity::default(),

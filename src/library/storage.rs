@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use crate::diagnostic::Diagnostic;
 use crate::fs::PathId;
-use crate::store::{Mode, Settings, Store, Warn};
+use crate::store::{Mode, Store, StoreSettings, Warn};
 
 /// Where the results of [cached](super::Rule::cached) rules and of [`Memo`](super::Memo) are kept.
 ///
@@ -12,18 +12,21 @@ use crate::store::{Mode, Settings, Store, Warn};
 /// platform's cache folder. A storage that cannot be read or written only finds nothing.
 #[derive(Clone, Debug, Default)]
 #[must_use]
-pub struct Storage(Settings);
+pub struct Storage(StoreSettings);
 
 impl Storage {
     /// A store in this folder, which is made when it is first written to.
     pub fn folder(path: impl Into<PathBuf>) -> Self {
         let path = path.into();
-        Self(Settings { dir: Some(std::path::absolute(&path).unwrap_or(path)), ..Settings::default() })
+        Self(StoreSettings {
+            dir: Some(std::path::absolute(&path).unwrap_or(path)),
+            ..StoreSettings::default()
+        })
     }
 
     /// Nothing is kept or restored.
     pub fn none() -> Self {
-        Self(Settings { mode: Mode::Off, ..Settings::default() })
+        Self(StoreSettings { mode: Mode::Off, ..StoreSettings::default() })
     }
 
     /// The size above which the results that were used longest ago are removed.

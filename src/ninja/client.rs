@@ -19,7 +19,7 @@ use crate::target::{Dependency, Role, Target};
 use crate::tools::Toolbox;
 
 #[derive(Clone, Copy, Default)]
-pub struct Settings {
+pub struct NinjaSettings {
     /// Results go to the artifact store.
     pub stores: bool,
     /// Commands print their errors on the standard output, as under Ninja.
@@ -36,7 +36,7 @@ pub struct Rules(pub(super) Arc<Shared>);
 
 pub(super) struct Shared {
     pub manifest: Manifest,
-    pub settings: Settings,
+    pub settings: NinjaSettings,
     pub dyndeps: Dyndeps,
     pub env: Env,
     pub toolbox: Toolbox,
@@ -57,9 +57,9 @@ fn files(names: &[Name]) -> impl Iterator<Item = Target> {
 }
 
 impl Rules {
-    pub fn new(manifest: Manifest, settings: Settings, engine: &Engine) -> Self {
+    pub fn new(manifest: Manifest, settings: NinjaSettings, engine: &Engine) -> Self {
         let (dyndeps, env) = (Dyndeps::new(&manifest, engine.observer()), environment(manifest.root));
-        let toolbox = Toolbox::new(manifest.root, engine.observer(), engine.shelves());
+        let toolbox = Toolbox::new(manifest.root, engine.observer(), engine.blobs());
         Self(Arc::new(Shared { manifest, settings, dyndeps, env, toolbox }))
     }
 

@@ -4,7 +4,7 @@
 //! run says little. As in Ninja, outputs that are no older than the inputs are taken as they are. From then on,
 //! and until the outputs are written again, any change in the time of an input counts, also one into the past.
 
-use crate::db::Shelf;
+use crate::db::BlobKind;
 use crate::engine::Engine;
 use crate::fs::{Digest, Digester, Observer, PathId, Stamp};
 use crate::report::Reason;
@@ -39,13 +39,13 @@ impl Generator {
         }
         let state = self.state(engine, &outputs, &inputs);
         let oldest = outputs.iter().map(|output| output.modified).min();
-        let is_current = match engine.shelves().get(Shelf::Generators, &self.key(engine)) {
+        let is_current = match engine.blobs().get(BlobKind::Generators, &self.key(engine)) {
             Some(kept) if kept == state[0] => return Some(Reason::Unfinished),
             Some(kept) if kept.starts_with(&state[0]) => kept == state.as_flattened(),
             _ => inputs.iter().all(|input| input.kind.exists() && Some(input.modified) <= oldest),
         };
         if is_current {
-            engine.shelves().put(Shelf::Generators, &self.key(engine), state.concat());
+            engine.blobs().put(BlobKind::Generators, &self.key(engine), state.concat());
             return None;
         }
         let latest =
@@ -56,13 +56,13 @@ impl Generator {
     /// Notes that the outputs follow from the inputs as they are now.
     pub fn accept(&self, engine: &Engine, observer: &Observer) {
         let state = self.state(engine, &stamps(&self.outputs, observer), &stamps(&self.inputs, observer));
-        engine.shelves().put(Shelf::Generators, &self.key(engine), state.concat());
+        engine.blobs().put(BlobKind::Generators, &self.key(engine), state.concat());
     }
 
     /// Notes that the outputs are not to be trusted as they are now, however new a failed run has left them.
     pub fn reject(&self, engine: &Engine, observer: &Observer) {
         let [subject, _] = self.state(engine, &stamps(&self.outputs, observer), &[]);
-        engine.shelves().put(Shelf::Generators, &self.key(engine), subject.to_vec());
+        engine.blobs().put(BlobKind::Generators, &self.key(engine), subject.to_vec());
     }
 
     fn key(&self, engine: &Engine) -> Vec<u8> {

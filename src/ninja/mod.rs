@@ -17,7 +17,7 @@ mod storing;
 pub mod tools;
 mod variables;
 
-pub use client::{Rules, Settings};
+pub use client::{NinjaSettings, Rules};
 pub use manifest::Manifest;
 
 /// The release of Ninja whose language and tools these are.

@@ -21,7 +21,7 @@ pub use event::{Ending, Event, Failure, JobId, JobInfo, Listener, Reason, Undecl
 pub use graph::{BuildGraph, GraphRule, Invocation};
 pub use links::{Links, Walk};
 pub use reporter::{Reporter, Verdict};
-pub use settings::{Color, Echo, Settings, Verbosity};
+pub use settings::{Color, Echo, ReportSettings, Verbosity};
 pub use timings::Timings;
 
 use crate::fs::PathId;

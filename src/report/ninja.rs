@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use rustc_hash::FxHashMap;
 
-use super::{Ending, Event, JobId, Settings, Verdict, target_name};
+use super::{Ending, Event, JobId, ReportSettings, Verdict, target_name};
 
 pub struct Transcript {
     /// `NINJA_STATUS`
@@ -40,7 +40,7 @@ impl Transcript {
     }
 
     /// What to print for an event of a job. `total` is the number of jobs that the build may come to.
-    pub fn hear(&mut self, event: &Event<'_>, total: usize, settings: &Settings) -> Option<Vec<u8>> {
+    pub fn hear(&mut self, event: &Event<'_>, total: usize, settings: &ReportSettings) -> Option<Vec<u8>> {
         let status = |transcript: &Self, job: &Job| {
             let name = job.description.as_ref().map_or(&job.command[..], String::as_bytes);
             let line = [transcript.status(total).as_bytes(), name, b"\n"].concat();

@@ -13,7 +13,7 @@ use super::profile::Profile;
 use super::progress::{self, Progress, Tally};
 use super::relay::{Relay, Surroundings};
 use super::timeline::Timeline;
-use super::{BuildGraph, Echo, Event, Failure, JobInfo, Listener, Settings, target_name};
+use super::{BuildGraph, Echo, Event, Failure, JobInfo, Listener, ReportSettings, target_name};
 use crate::diagnostic::{Diagnostic, exit_code};
 use crate::exec::{self, Stream};
 use crate::fs::Stdio;
@@ -33,7 +33,7 @@ struct Shared {
 }
 
 struct State {
-    settings: Settings,
+    settings: ReportSettings,
     relay: Relay,
     /// If there is one, it gets the jobs in place of the relay.
     transcript: Option<Transcript>,
@@ -55,9 +55,9 @@ pub enum Verdict {
 }
 
 impl Reporter {
-    pub fn new(settings: Settings) -> Reporter {
+    pub fn new(settings: ReportSettings) -> Reporter {
         let palettes = [Stdio::Out, Stdio::Err].map(|stream| Palette::of(stream, settings.color));
-        let Settings { here, root, dry_run, .. } = settings;
+        let ReportSettings { here, root, dry_run, .. } = settings;
         let mut relay = Relay::new(Surroundings { here, root, dry_run, palette: palettes[0] });
         if settings.verbosity.print_directory {
             relay.interject(
@@ -88,7 +88,7 @@ impl Reporter {
     }
 
     /// Takes the settings as the build files left them.
-    pub fn reconfigure(&self, settings: Settings) {
+    pub fn reconfigure(&self, settings: ReportSettings) {
         let mut state = self.0.state.lock();
         if settings.wants_timeline() {
             state.timeline.get_or_insert_with(Timeline::new);
@@ -146,7 +146,7 @@ impl Reporter {
     }
 
     fn start(&self, state: &mut State, info: &JobInfo) {
-        let Settings { verbosity, here, explain: explains, .. } = state.settings;
+        let ReportSettings { verbosity, here, explain: explains, .. } = state.settings;
         let note = explains.then(|| {
             format!("omk explain: {}: {}", target_name(info.target, here), explain(&info.reason, here))
         });
@@ -177,7 +177,7 @@ impl Reporter {
         while state.round == round {
             if self.0.round_ended.wait_for(&mut state, FRAME_INTERVAL).timed_out() && state.round == round {
                 let size = Stream::Stdout.terminal_size().unwrap_or((80, 24));
-                let Settings { jobs, here, .. } = state.settings;
+                let ReportSettings { jobs, here, .. } = state.settings;
                 match state.progress.lines(jobs, here, size, self.0.palettes[0]).as_slice() {
                     [] => exec::erase_overlay(),
                     lines => exec::draw_overlay(progress::frame(lines).as_bytes()),
@@ -279,7 +279,7 @@ impl State {
     }
 
     fn sum_up(&mut self, failures: &[Failure]) {
-        let Settings { verbosity, keep_going, .. } = self.settings;
+        let ReportSettings { verbosity, keep_going, .. } = self.settings;
         let repeats = verbosity.output_at_end.unwrap_or(keep_going && verbosity.shows_status());
         if failures.is_empty() || !(keep_going || repeats || failures.len() > 1) {
             return;

@@ -6,7 +6,7 @@ use crate::fs::PathId;
 
 /// All that a [`Reporter`](super::Reporter) goes by.
 #[derive(Clone, Debug)]
-pub struct Settings {
+pub struct ReportSettings {
     /// The process's directory. Files are named from here, so that an editor finds them.
     pub here: PathId,
     pub root: PathId,
@@ -25,7 +25,7 @@ pub struct Settings {
     pub reports: Vec<PathBuf>,
 }
 
-impl Settings {
+impl ReportSettings {
     /// Whether a trace or a report is wanted. A report needs the whole graph too.
     pub fn wants_timeline(&self) -> bool {
         self.trace.is_some() || !self.reports.is_empty()

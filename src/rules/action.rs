@@ -7,7 +7,7 @@ use bstr::ByteSlice;
 use super::definition::Relation;
 use super::job::RuleJob;
 use super::recipe::digest_with_values;
-use super::{native, scoped};
+use super::{languages, scoped};
 use crate::engine::{Action, Pool};
 use crate::eval::{Cx, Error, Interp, Result, Value, command};
 use crate::fs::{Digester, Symbol};
@@ -57,7 +57,7 @@ pub fn assemble(
         // A file that the last scan found may be gone. Without it the digest differs, and the scanner runs again.
         digest = digest_with_values(&rule, commands, &Value::array([]), interp);
     }
-    let batch = native::batch_of(&job, &mut interp.enter(scope))?;
+    let batch = languages::batch_of(&job, &mut interp.enter(scope))?;
     job.commands = commands;
     job.assessment = assessment;
     // A rule that writes a file must not run beside one that has it as an effect either.

@@ -6,8 +6,8 @@ use rustc_hash::FxHashSet;
 
 use super::definition::{Definition, Implicit, Link, Relation, Template};
 use super::host::{Activity, RuleHost};
+use super::languages::Format;
 use super::names::{self, Names, Word};
-use super::native::Format;
 use super::order::OrderRule;
 use super::pattern::Pattern;
 use super::{Project, directories, scoped};

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
+use super::languages::Format;
 use super::names::{self, Names};
-use super::native::Format;
 use super::pattern::{self, Pattern};
 use crate::eval::{Bytes, Object, Result, Scope, Step, StepKind, Value};
 use crate::fs::{PathId, Symbol};

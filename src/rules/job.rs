@@ -6,8 +6,8 @@ use std::sync::Arc;
 use super::Project;
 use super::expand::{Line, Script, Stage, Task};
 use super::host::Activity;
+use super::languages::{self, Format};
 use super::names::{self, Names};
-use super::native::{self, Format};
 use super::need::{Needs, Statement, Turn};
 use super::recipe::digest_with_values;
 use super::scan::Findings;
@@ -173,7 +173,7 @@ impl RuleJob {
         };
         // `cl` prints its errors where it lists the headers.
         if let (Some(Format::CHeaders), Some(output)) = (self.rule.format(), &self.output) {
-            let _ = context.io.stderr.write_bytes(&native::diagnostics_in(&output.take()));
+            let _ = context.io.stderr.write_bytes(&languages::diagnostics_in(&output.take()));
         }
         Err(Error::from(Diagnostic::new(format!("the command {status}")).with_exit_code(code))
             .at(task.step.span))

@@ -4,7 +4,8 @@ use std::io;
 
 use super::scoped;
 use crate::eval::{Error, Result, Scope};
-use crate::fs::{Observer, PathId, ops};
+use crate::fs::{Observer, PathId};
+use crate::os::ops;
 
 #[derive(Clone, Copy, PartialEq)]
 pub struct Mount {

@@ -7,16 +7,16 @@ use bstr::BString;
 use parking_lot::{Mutex, MutexGuard, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 use super::host::{Activity, RuleHost};
+use super::languages::HeaderMakers;
 use super::leftovers::Leftovers;
 use super::names::{self, Names};
-use super::native::HeaderMakers;
 use super::scan::FindingsMemo;
 use super::scoped::{self, Flags};
 use super::tables::Tables;
 use super::target_cache::TargetCache;
 use crate::diagnostic::Diagnostic;
 use crate::engine::Engine;
-use crate::eval::{self, Interp, Runtime, Scope, Settings, Value};
+use crate::eval::{self, EvalSettings, Interp, Runtime, Scope, Value};
 use crate::exec::{Cancel, Env, Io};
 use crate::fs::{Observer, PathId, Symbol};
 use crate::report::Event;
@@ -33,7 +33,7 @@ pub trait FlagHandler: Send + Sync {
 
 pub struct Setup {
     pub engine: Engine,
-    pub settings: Settings,
+    pub settings: EvalSettings,
     /// The command line's `NAME=value` definitions.
     pub variables: Vec<(BString, BString)>,
     pub flags: Arc<dyn FlagHandler>,
@@ -118,7 +118,7 @@ impl Project {
             header_makers: HeaderMakers::default(),
             leftovers: RwLock::default(),
             shared_observer: engine.observer().shared(),
-            runtime: Runtime::new(super::registry(), settings, engine.shelves()),
+            runtime: Runtime::new(super::registry(), settings, engine.blobs()),
             engine,
             variables,
             scoped,

@@ -9,8 +9,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Project;
 use super::definition::{Definition, Relation};
 use super::host::Activity;
+use super::languages::{self, Listing};
 use super::names::Names;
-use super::native::{self, Listing};
 use super::need::Needs;
 use super::scoped::{self, Family};
 use super::search::Search;
@@ -266,7 +266,7 @@ impl Scanning {
         for &scanner in &self.scanners {
             let Some(output) = planning.engine().value(scanner) else { continue };
             if let Some(Listing::Modules(modules)) = Listing::read(&output) {
-                let found = native::resolve_modules(&modules, rule, search.project, search.observer)?;
+                let found = languages::resolve_modules(&modules, rule, search.project, search.observer)?;
                 self.found.extend(found.into_iter().filter(|&target| known.insert(target)));
                 continue;
             }

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 
 use super::definition::{Definition, Link, Relation};
 use super::host::{Activity, RuleHost};
-use super::native::Format;
+use super::languages::Format;
 use super::scan;
 use super::scoped::{self, Family};
 use super::search::Search;

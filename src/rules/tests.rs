@@ -6,7 +6,7 @@ use super::search::Search;
 use super::{FlagHandler, Flags, Project, Setup};
 use crate::diagnostic::Diagnostic;
 use crate::engine::{self, Engine};
-use crate::eval::Settings;
+use crate::eval::EvalSettings;
 use crate::exec::{Cancel, Io};
 use crate::fs::{ChangePolicy, PathId, Symbol};
 use crate::report::{Event, Listener};
@@ -35,14 +35,14 @@ fn load(rules: &str, files: &[&str]) -> (tempfile::TempDir, Project, Vec<PathId>
     let (root_file, text) =
         (root.join("OMakeroot"), format!("{rules}.SUBDIRS: {}\n    X = 1\n", names.join(" ")));
     std::fs::write(root_file.to_path_buf(), text).unwrap();
-    let (settings, listener) = (engine::Settings::default(), Arc::new(Indifferent));
+    let (settings, listener) = (engine::BuildSettings::default(), Arc::new(Indifferent));
     let engine = Engine::new(root, ChangePolicy::Auto, settings, listener, Cancel::new());
     let project = Project::new(Setup {
-        settings: Settings::new(root),
+        settings: EvalSettings::new(root),
         variables: Vec::new(),
         flags: Arc::new(Indifferent),
         scoped: Flags::default(),
-        toolbox: Arc::new(Toolbox::new(root, engine.observer(), engine.shelves())),
+        toolbox: Arc::new(Toolbox::new(root, engine.observer(), engine.blobs())),
         io: Io::null(),
         cancel: Cancel::new(),
         engine,

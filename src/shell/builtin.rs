@@ -7,7 +7,8 @@ use bstr::ByteSlice;
 
 use super::{Error, Outcome, Shell, Word};
 use crate::exec::{AccessKind, Io, Status, Stream};
-use crate::fs::{PathId, Stdio, ops};
+use crate::fs::{PathId, Stdio};
+use crate::os::ops;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Builtin {

@@ -4,7 +4,7 @@
 
 use super::{Error, Meaning, Pipeline, Shell, Simple, Word, WordKind};
 use crate::fs::PathId;
-use crate::fs::glob::{self, Match};
+use crate::os::glob::{self, Match};
 
 impl Shell<'_> {
     /// The line without patterns among its words, or `None` if it has none.

@@ -3,7 +3,8 @@
 use super::{Builtin, Word};
 use crate::diagnostic::{Diagnostic, exit_code};
 use crate::exec::{Cancel, Env, Io, Status};
-use crate::fs::{PathId, glob};
+use crate::fs::PathId;
+use crate::os::glob;
 
 /// Says whether a regular expression matches.
 pub type Matcher = Box<dyn Fn(&[u8]) -> bool>;

@@ -241,7 +241,7 @@ impl Draft {
         let mut done = 0;
         for range in &self.quoted {
             pattern.extend_from_slice(&self.text[done..range.start]);
-            pattern.extend(crate::fs::glob::escape(&self.text[range.clone()]));
+            pattern.extend(crate::os::glob::escape(&self.text[range.clone()]));
             done = range.end;
         }
         pattern.extend_from_slice(&self.text[done..]);

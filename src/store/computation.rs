@@ -88,11 +88,11 @@ pub enum Saved {
 /// A job that can be described to another machine.
 pub trait Portable: Send + Sync {
     /// Works out all that the job will read, which may take a scan. `None` if it must run here after all.
-    fn pack(&self, inputs: &[PathId], cancel: &Cancel) -> Option<Shipment>;
+    fn pack(&self, inputs: &[PathId], cancel: &Cancel) -> Option<RemoteCommand>;
 }
 
 /// A job as a worker runs it.
-pub struct Shipment {
+pub struct RemoteCommand {
     /// Commands for `sh`, which start in the job's directory and stop at the first failure.
     pub script: Vec<u8>,
     pub variables: Vec<(Vec<u8>, Vec<u8>)>,
@@ -107,7 +107,7 @@ pub struct Shipment {
     pub reads: Box<dyn FnOnce() -> Reads>,
 }
 
-/// `text` as one word of a [`Shipment`]'s script.
+/// `text` as one word of a [`RemoteCommand`]'s script.
 pub fn quoted(text: &[u8]) -> Vec<u8> {
     [b"'", &bstr::ByteSlice::replace(text, "'", "'\\''")[..], b"'"].concat()
 }

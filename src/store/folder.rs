@@ -13,8 +13,8 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 use super::record::VERSION;
 use super::temporary::Temporary;
 use super::upkeep::Upkeep;
-use super::{Blob, Key, Mode, Record, Settings, Storage, Warn};
-use crate::fs::artifact;
+use super::{Blob, Key, Mode, Record, Storage, StoreSettings, Warn};
+use crate::os::artifact;
 
 pub const BLOB_SUFFIX: &str = ".blob";
 
@@ -42,7 +42,7 @@ pub fn room_for(length: u64) -> u64 {
 
 impl Folder {
     /// Touches nothing on disk.
-    pub fn new(dir: &Path, settings: &Settings, warn: Warn) -> Self {
+    pub fn new(dir: &Path, settings: &StoreSettings, warn: Warn) -> Self {
         Self {
             dir: versioned(dir),
             limit: settings.limit,

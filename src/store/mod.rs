@@ -26,13 +26,13 @@ use memchr::memmem::Finder;
 use chain::{Chain, Contents, Found, Stored};
 pub use collect::{Totals, clear, collect, totals};
 pub use computation::{
-    Computation, Hit, Lookup, Outcome, Policy, Portable, Reads, RemoteRun, Saved, Shipment, quoted,
+    Computation, Hit, Lookup, Outcome, Policy, Portable, Reads, RemoteCommand, RemoteRun, Saved, quoted,
 };
 use folder::Folder;
 use key::{Blob, Key};
 use outputs::{Snapshot, Staged, fingerprint};
 use record::{Body, Entry, Item, Node, ReadList, Record};
-pub use settings::{Keep, Mode, RemoteSettings, Settings, parse_size, show_size};
+pub use settings::{Keep, Mode, RemoteSettings, StoreSettings, parse_size, show_size};
 use storage::Storage;
 
 use crate::counters::Counter;
@@ -60,7 +60,7 @@ pub struct Store {
 
 impl Store {
     /// Touches neither the folder nor a server. An error is a mistake in the remote settings.
-    pub fn new(settings: &Settings, root: PathId, warn: Warn) -> Result<Self, String> {
+    pub fn new(settings: &StoreSettings, root: PathId, warn: Warn) -> Result<Self, String> {
         let folder = settings.dir.as_ref().map(|dir| Arc::new(Folder::new(dir, settings, warn.clone())));
         let mut store = Self {
             mode: settings.mode,
@@ -247,7 +247,7 @@ impl Store {
 
 #[cfg(feature = "remote")]
 impl Store {
-    fn add_servers(&mut self, settings: &Settings) -> Result<(), String> {
+    fn add_servers(&mut self, settings: &StoreSettings) -> Result<(), String> {
         let (cache, workers) = remote::connect_lazily(settings, &self.warn)?;
         self.tiers.extend(cache.map(|cache| Arc::new(cache) as Arc<dyn Storage>));
         self.workers = workers;
@@ -269,7 +269,7 @@ impl Store {
 
 #[cfg(not(feature = "remote"))]
 impl Store {
-    fn add_servers(&mut self, _: &Settings) -> Result<(), String> {
+    fn add_servers(&mut self, _: &StoreSettings) -> Result<(), String> {
         Err("this omk was built without the `remote` feature".to_owned())
     }
 

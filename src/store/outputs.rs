@@ -10,7 +10,8 @@ use rustc_hash::FxHashSet;
 use super::key::KeyBuilder;
 use super::temporary::Temporary;
 use super::{Blob, Item, Key, Node};
-use crate::fs::{PathId, artifact, bytes_of, os_string};
+use crate::fs::{PathId, bytes_of, os_string};
+use crate::os::artifact;
 
 /// Larger files are blobs, which are shared between results and can be reflinked.
 const LARGEST_INLINE: u64 = 128 << 10;

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use crate::fs::artifact;
+use crate::os::artifact;
 
 /// The `--cache` option.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -18,7 +18,7 @@ pub enum Mode {
 }
 
 #[derive(Clone, Debug)]
-pub struct Settings {
+pub struct StoreSettings {
     pub mode: Mode,
     /// `None` when the user has no cache folder.
     pub dir: Option<PathBuf>,
@@ -45,7 +45,7 @@ pub struct RemoteSettings {
     pub timeout: Option<Duration>,
 }
 
-impl Default for Settings {
+impl Default for StoreSettings {
     /// The user's own store: `OMK_CACHE_DIR`, or else `omk` in the platform's cache folder.
     fn default() -> Self {
         let chosen = std::env::var_os("OMK_CACHE_DIR").and_then(|dir| std::path::absolute(dir).ok());

@@ -6,7 +6,7 @@ use std::time::{Duration, SystemTime};
 use parking_lot::Mutex;
 use tempfile::TempDir;
 
-use super::{Computation, Keep, Lookup, Mode, Outcome, Policy, Saved, Settings, Store};
+use super::{Computation, Keep, Lookup, Mode, Outcome, Policy, Saved, Store, StoreSettings};
 use crate::fs::{Content, Digest, Kind, PathId, Stdio};
 
 struct Checkout {
@@ -17,8 +17,8 @@ struct Checkout {
     warnings: Arc<Mutex<Vec<String>>>,
 }
 
-fn settings(cache: &TempDir) -> Settings {
-    Settings { dir: Some(cache.path().to_owned()), ..Settings::default() }
+fn settings(cache: &TempDir) -> StoreSettings {
+    StoreSettings { dir: Some(cache.path().to_owned()), ..StoreSettings::default() }
 }
 
 fn content(path: PathId) -> Option<Content> {
@@ -36,7 +36,7 @@ fn stored_files(cache: &TempDir) -> Vec<std::path::PathBuf> {
 }
 
 impl Checkout {
-    fn new(settings: &Settings) -> Self {
+    fn new(settings: &StoreSettings) -> Self {
         let dir = tempfile::tempdir().unwrap();
         let root = PathId::from_path(dir.path()).unwrap();
         let warnings = Arc::<Mutex<Vec<String>>>::default();
@@ -192,7 +192,7 @@ fn a_directory_is_replaced_only_when_nothing_is_lost() {
 #[test]
 fn modes_read_write_or_compare() {
     let cache = tempfile::tempdir().unwrap();
-    let with = |mode| Checkout::new(&Settings { mode, ..settings(&cache) });
+    let with = |mode| Checkout::new(&StoreSettings { mode, ..settings(&cache) });
     let (on, read, off, verify) = (with(Mode::On), with(Mode::Read), with(Mode::Off), with(Mode::Verify));
     read.make("a", "1");
     off.make("a", "1");
@@ -208,7 +208,7 @@ fn an_unusable_folder_costs_one_warning() {
     let cache = tempfile::tempdir().unwrap();
     std::fs::write(cache.path().join("plain"), "").unwrap();
     for dir in [Some(cache.path().join("plain/omk")), None] {
-        let checkout = Checkout::new(&Settings { dir, ..Settings::default() });
+        let checkout = Checkout::new(&StoreSettings { dir, ..StoreSettings::default() });
         checkout.make("a", "1");
         checkout.make("b", "2");
         checkout.store.finish();
@@ -243,7 +243,7 @@ fn a_lifetime_is_renewed_by_use() {
 #[test]
 fn the_least_recently_used_go_first_and_those_kept_forever_last() {
     let cache = tempfile::tempdir().unwrap();
-    let mut checkout = Checkout::new(&Settings { limit: 800_000, ..settings(&cache) });
+    let mut checkout = Checkout::new(&StoreSettings { limit: 800_000, ..settings(&cache) });
     for (fill, name) in ["forever", "used", "idle", "new"].into_iter().enumerate() {
         checkout.policy.keep = if name == "forever" { Keep::Forever } else { Keep::WhileRoom };
         checkout.make(name, vec![fill as u8; 200_000]);

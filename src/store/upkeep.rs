@@ -13,7 +13,7 @@ use std::time::{Duration, SystemTime};
 use parking_lot::Mutex;
 
 use super::folder::{since_1970, versioned};
-use super::{Settings, collect};
+use super::{StoreSettings, collect};
 
 /// A folder of this many files is collected in a few milliseconds, which is no longer than starting a process.
 const FEW_FILES: usize = 500;
@@ -69,7 +69,7 @@ pub struct Upkeep {
 }
 
 impl Upkeep {
-    pub fn new(dir: &Path, settings: &Settings) -> Self {
+    pub fn new(dir: &Path, settings: &StoreSettings) -> Self {
         let (limit, collector) = (settings.limit, settings.collector.clone());
         Self {
             dir: dir.to_owned(),

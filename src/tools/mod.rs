@@ -26,7 +26,7 @@ pub use invocation::Invocation;
 use program::Family;
 use site::Site;
 
-use crate::db::Shelves;
+use crate::db::BlobCache;
 use crate::exec::Env;
 use crate::fs::{Observer, PathId};
 pub use crate::store::Reads;
@@ -79,7 +79,7 @@ pub struct Toolbox {
     root: PathId,
     root_text: Vec<u8>,
     observer: Observer,
-    shelves: Arc<dyn Shelves>,
+    blobs: Arc<dyn BlobCache>,
     /// Those that the observer has been told of.
     variables: Memo<()>,
     programs: Memo<Arc<program::Program>>,
@@ -93,12 +93,12 @@ pub struct Toolbox {
 
 impl Toolbox {
     /// Looks at nothing yet.
-    pub fn new(root: PathId, observer: &Observer, shelves: Arc<dyn Shelves>) -> Self {
+    pub fn new(root: PathId, observer: &Observer, blobs: Arc<dyn BlobCache>) -> Self {
         Self {
             root,
             root_text: root.to_bytes(),
             observer: observer.shared(),
-            shelves,
+            blobs,
             variables: Memo::default(),
             programs: Memo::default(),
             c_toolchains: Memo::default(),

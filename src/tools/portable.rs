@@ -12,7 +12,7 @@ use super::{Invocation, Reads, Request, Word};
 use crate::exec::Cancel;
 use crate::fs::{PathId, sys};
 use crate::shell::Pipeline;
-use crate::store::{Portable, Shipment};
+use crate::store::{Portable, RemoteCommand};
 
 pub struct Job {
     root: PathId,
@@ -49,7 +49,7 @@ impl Job {
 }
 
 impl Portable for Job {
-    fn pack(&self, inputs: &[PathId], cancel: &Cancel) -> Option<Shipment> {
+    fn pack(&self, inputs: &[PathId], cancel: &Cancel) -> Option<RemoteCommand> {
         let lines: Vec<_> = self.pipelines.iter().map(spell).collect::<Option<_>>()?;
         let (started, declared) = (sys::file_clock(), inputs.iter().copied().collect::<FxHashSet<_>>());
         let (mut exact, mut files, mut to_collect) = (Reads::default(), Vec::new(), Vec::new());
@@ -71,7 +71,7 @@ impl Portable for Job {
         files.retain(|file| !self.invocations.iter().any(|invocation| invocation.outputs.contains(file)));
         let absent = exact.absent.iter().chain(installation().flat_map(|footprint| &footprint.absent));
         let invocations = self.invocations.clone();
-        Some(Shipment {
+        Some(RemoteCommand {
             script: lines.into_iter().flat_map(|line| [line, b" || exit\n".to_vec()].concat()).collect(),
             variables: self.variables.clone().into_iter().collect(),
             files,

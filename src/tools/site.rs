@@ -3,7 +3,7 @@
 use bstr::ByteSlice;
 
 use super::{Invocation, Toolbox, Word, among};
-use crate::db::Shelf;
+use crate::db::BlobKind;
 use crate::exec::{Cancel, Capture, Command, Env, Io, PATH_SEPARATOR};
 use crate::fs::{Digest, Observer, PathId, is_absolute};
 
@@ -97,7 +97,7 @@ impl<'a> Site<'a> {
     /// What `program` prints, standard error last, when asked `args` about itself. The answer is kept in `.omakedb`
     /// for as long as `basis` and the variables `names` stay the same.
     pub fn ask(&self, program: PathId, args: &[Word], names: &'static str, basis: Digest) -> Option<Vec<u8>> {
-        let shelves = &self.toolbox.shelves;
+        let blobs = &self.toolbox.blobs;
         let question = [program.portable(self.toolbox.root), bstr::join("\0", args)].join(&0);
         let mut grounds = crate::fs::Digester::new();
         grounds.digest(basis).bytes(program.to_bytes());
@@ -106,7 +106,7 @@ impl<'a> Site<'a> {
         }
         let grounds = grounds.finish().0;
         if let Some(answer) =
-            shelves.get(Shelf::Tools, &question).as_deref().and_then(|kept| kept.strip_prefix(&grounds))
+            blobs.get(BlobKind::Tools, &question).as_deref().and_then(|kept| kept.strip_prefix(&grounds))
         {
             return Some(answer.to_vec());
         }
@@ -114,7 +114,7 @@ impl<'a> Site<'a> {
         env.set(b"LC_ALL", b"C");
         let command = Command::new(program.to_path_buf(), args.to_vec(), self.cwd.to_path_buf(), env);
         let (out, err) = output_of(&command, &Cancel::new())?;
-        shelves.put(Shelf::Tools, &question, [&grounds[..], &out, b"\0", &err].concat());
+        blobs.put(BlobKind::Tools, &question, [&grounds[..], &out, b"\0", &err].concat());
         Some([out, err].join(&0))
     }
 }

@@ -31,7 +31,6 @@ mod report;
 mod rules;
 mod shell;
 mod shortcuts;
-mod stdlib;
 mod store;
 mod watch;
 mod windows;
@@ -48,7 +47,6 @@ fn main() {
         rules::tests(),
         shell::tests(),
         shortcuts::tests(),
-        stdlib::tests(),
         store::tests(),
         watch::tests(),
         windows::tests(),

@@ -209,14 +209,14 @@ impl Options {
     }
 
     /// What to show of a build of the project in `root`. A query's answer has the standard output to itself.
-    pub fn report_settings(&self, root: PathId) -> report::Settings {
+    pub fn report_settings(&self, root: PathId) -> report::ReportSettings {
         let mut verbosity = self.verbosity;
         let is_query = matches!(self.mode, Mode::Query(_));
         if is_query {
             verbosity = Verbosity::default();
             verbosity.set_silent(true);
         }
-        report::Settings {
+        report::ReportSettings {
             here: PathId::current_dir().unwrap_or(root),
             root,
             verbosity,

@@ -129,7 +129,11 @@ impl<'a> Watcher<'a> {
             if code == 0 && session.options().watch == Some(Watch::UntilSuccess) {
                 return Ok(Next::Exit(0));
             }
-            engine.configure(engine::Settings { unconditional: false, rescan: false, ..engine.settings() });
+            engine.configure(engine::BuildSettings {
+                unconditional: false,
+                rescan: false,
+                ..engine.settings()
+            });
             match self.rest(session, lock) {
                 None => return Ok(Next::Exit(code)),
                 Some(Change::Everything) => return Ok(Next::Evaluate),

@@ -33,9 +33,9 @@ impl Amendment {
         let finished = matches!(node.status(), Status::Current | Status::Rebuilt);
         let same_edges = (&then.outputs, &then.dependencies, then.declared)
             == (&node.outputs, &node.dependencies, node.declared);
-        let mut rows = Vec::with_capacity(node.sightings.len());
-        for &sighting in &node.sightings {
-            let (row, stamp) = (inherited.row(sighting.path)?, disk.proof(sighting)?);
+        let mut rows = Vec::with_capacity(node.versions.len());
+        for &version in &node.versions {
+            let (row, stamp) = (inherited.row(version.path)?, disk.proof(version)?);
             let file = &inherited.record.files[row];
             let recorded: Stamp = native(&file.stamp);
             if stamp != recorded {

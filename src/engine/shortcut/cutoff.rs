@@ -75,17 +75,17 @@ impl<'a> Build<'a> {
         let file = |row| Some((rows.path(&record.paths, narrow(row))?, native(&record.files[row].stamp)));
         let files: Vec<(PathId, Stamp)> = watched_rows(record, rule).map(file).collect::<Option<_>>()?;
         let disk = self.engine.disk();
-        let look = |&(path, then): &(PathId, Stamp)| (disk.sighting(path), disk.stamp(path) == then);
+        let look = |&(path, then): &(PathId, Stamp)| (disk.version(path), disk.stamp(path) == then);
         let seen: Vec<_> = MutexGuard::unlocked(state, || files.iter().map(look).collect());
         let graph = &mut state.graph;
-        for &(sighting, _) in seen.iter().filter(|(_, has_its_stamp)| !has_its_stamp) {
-            let maker = &graph[graph.node_of(Target::file(sighting.path))?];
+        for &(version, _) in seen.iter().filter(|(_, has_its_stamp)| !has_its_stamp) {
+            let maker = &graph[graph.node_of(Target::file(version.path))?];
             (maker.status() != Status::Pending
                 && maker.sameness.results
-                && maker.sightings.contains(&sighting))
+                && maker.versions.contains(&version))
             .then_some(())?;
         }
-        graph[id].sightings.extend(seen.into_iter().map(|(sighting, _)| sighting));
+        graph[id].versions.extend(seen.into_iter().map(|(version, _)| version));
         Some(Verdict::Current)
     }
 }

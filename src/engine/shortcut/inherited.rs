@@ -11,7 +11,7 @@ use crate::db::PathRows;
 use crate::db::run::{ArchivedRuleRow, ArchivedRunRecord, Decoder, Stored, TargetRow, narrow, native};
 use crate::engine::Status;
 use crate::engine::graph::{Node, Phase};
-use crate::fs::{Disk, Moment, NameFilter, Observations, PathId, Sighting, Stamp};
+use crate::fs::{Disk, FileVersion, Moment, NameFilter, Observations, PathId, Stamp};
 use crate::target::{Dependency, Target, TargetKind};
 
 const KINDS: usize = 3;
@@ -114,7 +114,7 @@ impl Inherited {
         (rule != NO_RULE).then_some(rule as usize)
     }
 
-    /// The finished node for `target`, if the record still vouches for it. It has no sightings yet.
+    /// The finished node for `target`, if the record still vouches for it. It has no versions yet.
     pub fn current_node(&mut self, target: Target) -> Option<Node> {
         let rule = self.rule_of(target).filter(|&rule| !self.outdated[rule])?;
         self.node(rule).map(|node| Node { inherited: Some(narrow(rule)), ..node })
@@ -140,7 +140,7 @@ impl Inherited {
     }
 
     /// The files of a rule as the record has them. `None` if this run has seen one of them otherwise.
-    pub fn sightings(&mut self, rule: usize, disk: &Disk) -> Option<Vec<Sighting>> {
+    pub fn versions(&mut self, rule: usize, disk: &Disk) -> Option<Vec<FileVersion>> {
         let record = &*self.record;
         let sight = |row: usize| {
             disk.assume(
@@ -165,8 +165,8 @@ impl Inherited {
             && seen.kinds.iter().all(|(&path, &kind)| {
                 file(path).is_some_and(|(_, file)| file.probed && native::<Stamp>(&file.stamp).kind == kind)
             })
-            && seen.contents.iter().all(|(&path, &sighting)| {
-                let holds = |stamp| disk.assume(path, stamp, self.moment) == Some(sighting);
+            && seen.contents.iter().all(|(&path, &version)| {
+                let holds = |stamp| disk.assume(path, stamp, self.moment) == Some(version);
                 file(path).is_some_and(|(_, file)| file.read && holds(native(&file.stamp)))
             })
             && seen.listings.iter().all(|((dir, filter), &digest)| {

@@ -52,8 +52,8 @@ impl Engine {
             for &id in &reachable {
                 let node = &mut graph[id];
                 if let Some(rule) = node.inherited {
-                    let sightings = inherited.sightings(rule as usize, self.disk());
-                    (node.volatile, node.sightings) = (sightings.is_none(), sightings.unwrap_or_default());
+                    let versions = inherited.versions(rule as usize, self.disk());
+                    (node.volatile, node.versions) = (versions.is_none(), versions.unwrap_or_default());
                 }
             }
         }
@@ -67,7 +67,7 @@ impl Engine {
         let of_nodes = nodes.iter().flat_map(|node| {
             let targets =
                 node.outputs.iter().chain(node.dependencies.iter().map(|dependency| &dependency.target));
-            targets.map(|target| target.path).chain(node.sightings.iter().map(|sighting| sighting.path))
+            targets.map(|target| target.path).chain(node.versions.iter().map(|version| version.path))
         });
         let shared =
             seen.kinds.keys().chain(seen.contents.keys()).chain(seen.listings.keys().map(|key| &key.0));
@@ -108,12 +108,12 @@ fn add_rule(record: &mut RunRecord, node: &Node, rows: &Rows, disk: &Disk) {
         optional: dependency.optional,
     }));
     let mut volatile = node.volatile || node.always;
-    for &sighting in &node.sightings {
-        let Some(stamp) = disk.proof(sighting) else {
+    for &version in &node.versions {
+        let Some(stamp) = disk.proof(version) else {
             volatile = true;
             continue;
         };
-        let row = rows[&sighting.path];
+        let row = rows[&version.path];
         record.watched.push(row);
         let file = &mut record.files[row as usize];
         (file.stamp, file.watched) = (stamp, true);
@@ -130,9 +130,9 @@ fn add_rule(record: &mut RunRecord, node: &Node, rows: &Rows, disk: &Disk) {
 
 /// `None` if the run itself has changed something that evaluation observed.
 fn add_shared_files(record: &mut RunRecord, seen: &Observations, rows: &Rows, disk: &Disk) -> Option<()> {
-    for (path, &sighting) in &seen.contents {
+    for (path, &version) in &seen.contents {
         let file = &mut record.files[rows[path] as usize];
-        (file.stamp, file.read) = (disk.proof(sighting)?, true);
+        (file.stamp, file.read) = (disk.proof(version)?, true);
     }
     for (path, &kind) in &seen.kinds {
         let file = &mut record.files[rows[path] as usize];

@@ -42,7 +42,7 @@ pub fn forgive(engine: &Engine, record: &ArchivedRunRecord, findings: &mut Findi
         let holds = || disk.content(file.path).ok().filter(|&(content, _)| content == file.was);
         holds().is_some() && {
             wait_until(file.stamp.settles_at());
-            holds().is_some_and(|(_, sighting)| disk.proof(sighting) == Some(file.stamp))
+            holds().is_some_and(|(_, version)| disk.proof(version) == Some(file.stamp))
         }
     };
     let threads = candidates.len() / FILES_PER_THREAD;

@@ -1,7 +1,7 @@
 //! Variables by computed name, and the variables of the environment.
 
 use crate::eval::{Arity, Builtin, Bytes, Cx, Error, Result, Value};
-use crate::fs::machine;
+use crate::os::machine;
 use crate::syntax::Dotted;
 use crate::syntax::tree::{Namespace, Path};
 

@@ -3,7 +3,7 @@
 use crate::eval::{Builtin, Cx, Result, Value, library};
 use crate::exec::{PATH_SEPARATOR, program_candidates};
 use crate::fs::Symbol;
-use crate::fs::machine::{self, CONVENTIONS, Compiler};
+use crate::os::machine::{self, CONVENTIONS, Compiler};
 
 pub static BUILTINS: &[Builtin] = &[
     Builtin::variable("OMAKE_VERSION", "The level of the OMake language that omk implements.", |_, _| {
@@ -75,7 +75,7 @@ pub static BUILTINS: &[Builtin] = &[
         Ok(Value::data(name.as_deref().unwrap_or(b"nobody")))
     }),
     Builtin::variable("HOME", "The user's home directory.", |cx, _| {
-        Ok(Value::Dir(cx.root().join(crate::fs::ops::home_directory(cx.observer()).unwrap_or_default())))
+        Ok(Value::Dir(cx.root().join(crate::os::ops::home_directory(cx.observer()).unwrap_or_default())))
     }),
     Builtin::variable("PID", "The id of omk's process.", |cx, _| {
         cx.observer().answer(&std::process::id().to_le_bytes());

@@ -8,9 +8,9 @@ use parking_lot::Mutex;
 
 use super::PATIENCE;
 use crate::exec::{self, Io, Stream};
-use crate::fs::net::Socket;
-use crate::fs::ops::{self, Readiness};
 use crate::fs::{Observer, PathId, Stdio};
+use crate::os::net::Socket;
+use crate::os::ops::{self, Readiness};
 
 #[derive(Clone, Copy)]
 pub enum Standard {

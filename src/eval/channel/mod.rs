@@ -15,8 +15,9 @@ use parking_lot::Mutex;
 
 use super::{Bytes, Error, Native, Result};
 use crate::exec::{Io, Stream};
-use crate::fs::net::Socket;
-use crate::fs::{Observer, ops};
+use crate::fs::Observer;
+use crate::os::net::Socket;
+use crate::os::ops;
 use device::Device;
 pub use device::{Standard, Tracking};
 use reader::Input;

@@ -11,7 +11,8 @@ use crate::eval::builtins::system;
 use crate::eval::regex::Regex;
 use crate::eval::{Cx, Error, Interp, Result, Scope, Value};
 use crate::exec::{Cancel, Env, Io, Status};
-use crate::fs::{PathId, Symbol, glob};
+use crate::fs::{PathId, Symbol};
+use crate::os::glob;
 use crate::shell::{self, Matcher, Meaning, Outcome, Word, WordKind};
 
 pub static STANDARD: LazyLock<[Symbol; 3]> = LazyLock::new(|| ["stdin", "stdout", "stderr"].map(Symbol::new));

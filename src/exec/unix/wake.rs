@@ -12,59 +12,59 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use smallvec::SmallVec;
 
-struct Bell {
+struct Waker {
     reader: File,
     writer: File,
 }
 
-static BELLS: Mutex<Vec<Weak<Bell>>> = Mutex::new(Vec::new());
+static WAKERS: Mutex<Vec<Weak<Waker>>> = Mutex::new(Vec::new());
 
 thread_local! {
-    static BELL: Option<Arc<Bell>> = Bell::register().ok();
+    static WAKER: Option<Arc<Waker>> = Waker::register().ok();
 }
 
 /// How often a thread that could get no pipe looks at its condition.
-const WITHOUT_BELL: Duration = Duration::from_millis(20);
+const WITHOUT_WAKER: Duration = Duration::from_millis(20);
 
-impl Bell {
-    fn register() -> io::Result<Arc<Bell>> {
+impl Waker {
+    fn register() -> io::Result<Arc<Waker>> {
         let (reader, writer) = super::pipe()?;
         rustix::io::ioctl_fionbio(&writer, true)?;
-        let bell = Arc::new(Bell { reader, writer });
-        let mut bells = BELLS.lock();
-        bells.retain(|bell| bell.strong_count() > 0);
-        bells.push(Arc::downgrade(&bell));
-        Ok(bell)
+        let waker = Arc::new(Waker { reader, writer });
+        let mut wakers = WAKERS.lock();
+        wakers.retain(|waker| waker.strong_count() > 0);
+        wakers.push(Arc::downgrade(&waker));
+        Ok(waker)
     }
 }
 
 pub fn wake_waiters() {
-    for bell in BELLS.lock().iter().filter_map(Weak::upgrade) {
+    for waker in WAKERS.lock().iter().filter_map(Weak::upgrade) {
         // A full pipe wakes its thread just as well.
-        let _ = (&bell.writer).write(&[0]);
+        let _ = (&waker.writer).write(&[0]);
     }
 }
 
 /// Call before first looking at a condition, so that no wake-up after that look is lost.
 pub fn prepare_to_wait() {
-    BELL.with(|_| ());
+    WAKER.with(|_| ());
 }
 
 /// Waits until one of `fds` is readable or closed, a wake-up comes, or the time is over.
 /// Bit `i` of the result says that `fds[i]` is ready.
 pub fn wait_readable(fds: &[BorrowedFd], timeout: Option<Duration>) -> u32 {
-    BELL.with(|bell| {
-        let timeout = timeout.or(bell.is_none().then_some(WITHOUT_BELL));
-        let watched = fds.iter().copied().chain(bell.iter().map(|bell| bell.reader.as_fd()));
+    WAKER.with(|waker| {
+        let timeout = timeout.or(waker.is_none().then_some(WITHOUT_WAKER));
+        let watched = fds.iter().copied().chain(waker.iter().map(|waker| waker.reader.as_fd()));
         let mut entries: SmallVec<[libc::pollfd; 5]> =
             watched.map(|fd| libc::pollfd { fd: fd.as_raw_fd(), events: libc::POLLIN, revents: 0 }).collect();
         let milliseconds = timeout.map_or(-1, |time| time.as_micros().div_ceil(1000) as libc::c_int);
         // SAFETY: the pointer and length describe `entries`. After a failure (EINTR) none is marked ready.
         unsafe { libc::poll(entries.as_mut_ptr(), entries.len() as libc::nfds_t, milliseconds) };
-        if let Some(bell) = bell
+        if let Some(waker) = waker
             && entries[fds.len()].revents != 0
         {
-            let _ = (&bell.reader).read(&mut [0; 256]);
+            let _ = (&waker.reader).read(&mut [0; 256]);
         }
         (0..fds.len()).filter(|&index| entries[index].revents != 0).map(|index| 1 << index).sum()
     })

@@ -14,14 +14,14 @@ use smallvec::SmallVec;
 use windows_sys::Win32::Foundation::HANDLE;
 use windows_sys::Win32::System::Threading::{CreateEventW, INFINITE, SetEvent, WaitForMultipleObjects};
 
-static BELLS: Mutex<Vec<Weak<OwnedHandle>>> = Mutex::new(Vec::new());
+static WAKERS: Mutex<Vec<Weak<OwnedHandle>>> = Mutex::new(Vec::new());
 
 thread_local! {
-    static BELL: Option<Arc<OwnedHandle>> = register().ok();
+    static WAKER: Option<Arc<OwnedHandle>> = register().ok();
 }
 
 /// How often a thread that could get no event looks at its condition.
-const WITHOUT_BELL: Duration = Duration::from_millis(20);
+const WITHOUT_WAKER: Duration = Duration::from_millis(20);
 
 /// An event that is not set. Unless it is `sticky`, a wait resets it.
 pub fn event(sticky: bool) -> io::Result<OwnedHandle> {
@@ -30,32 +30,32 @@ pub fn event(sticky: bool) -> io::Result<OwnedHandle> {
 }
 
 fn register() -> io::Result<Arc<OwnedHandle>> {
-    let bell = Arc::new(event(false)?);
-    let mut bells = BELLS.lock();
-    bells.retain(|bell| bell.strong_count() > 0);
-    bells.push(Arc::downgrade(&bell));
-    Ok(bell)
+    let waker = Arc::new(event(false)?);
+    let mut wakers = WAKERS.lock();
+    wakers.retain(|waker| waker.strong_count() > 0);
+    wakers.push(Arc::downgrade(&waker));
+    Ok(waker)
 }
 
 pub fn wake_waiters() {
-    for bell in BELLS.lock().iter().filter_map(Weak::upgrade) {
+    for waker in WAKERS.lock().iter().filter_map(Weak::upgrade) {
         // SAFETY: the handle is open.
-        unsafe { SetEvent(bell.as_raw_handle()) };
+        unsafe { SetEvent(waker.as_raw_handle()) };
     }
 }
 
 /// Call before first looking at a condition, so that no wake-up after that look is lost.
 pub fn prepare_to_wait() {
-    BELL.with(|_| ());
+    WAKER.with(|_| ());
 }
 
 /// Waits until one of `handles` is signalled, a wake-up comes, or the time is over. Gives the first signalled one.
 pub fn wait_for_any(handles: &[BorrowedHandle<'_>], timeout: Option<Duration>) -> Option<usize> {
-    BELL.with(|bell| {
-        let timeout = timeout.or(bell.is_none().then_some(WITHOUT_BELL));
-        let bell = bell.iter().map(|bell| bell.as_raw_handle());
+    WAKER.with(|waker| {
+        let timeout = timeout.or(waker.is_none().then_some(WITHOUT_WAKER));
+        let waker = waker.iter().map(|waker| waker.as_raw_handle());
         let watched: SmallVec<[HANDLE; 4]> =
-            handles.iter().map(AsRawHandle::as_raw_handle).chain(bell).collect();
+            handles.iter().map(AsRawHandle::as_raw_handle).chain(waker).collect();
         let milliseconds = timeout.map_or(INFINITE, |time| time.as_micros().div_ceil(1000) as u32);
         // SAFETY: the pointer and length describe `watched`, whose handles are open.
         let index =

@@ -4,8 +4,8 @@
 //! for as long as its stamp stays the same, provided that the stamp was settled when the file was read.
 
 mod lookups;
-mod sightings;
 mod state;
+mod versions;
 
 use std::io;
 use std::sync::Arc;
@@ -44,9 +44,9 @@ pub trait FileCache: Send + Sync {
 
 /// That a file was looked at, and in which of its states. See [`Disk::still_holds`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Sighting {
+pub struct FileVersion {
     pub path: PathId,
-    version: u32,
+    number: u32,
 }
 
 /// From this size on, waiting for a stamp to settle is cheaper than hashing the file twice.
@@ -129,10 +129,10 @@ impl Disk {
     }
 
     /// The content, if it can be had without reading the file.
-    pub fn content_at_hand(&self, path: PathId) -> Option<(Content, Sighting)> {
+    pub fn content_at_hand(&self, path: PathId) -> Option<(Content, FileVersion)> {
         let slot = self.slot(path);
         let content = self.known_content(path, &slot)?;
-        Some((content, Sighting { path, version: slot.version }))
+        Some((content, FileVersion { path, number: slot.version }))
     }
 
     fn known_content(&self, path: PathId, slot: &Slot) -> Option<Content> {
@@ -159,10 +159,10 @@ impl Disk {
     }
 
     /// The content, read now if need be. A file that is not there has [`Content::MISSING`].
-    pub fn content(&self, path: PathId) -> io::Result<(Content, Sighting)> {
+    pub fn content(&self, path: PathId) -> io::Result<(Content, FileVersion)> {
         let mut slot = self.slot(path);
         if let Some(content) = self.known_content(path, &slot) {
-            return Ok((content, Sighting { path, version: slot.version }));
+            return Ok((content, FileVersion { path, number: slot.version }));
         }
         let by_stamp = self.goes_by_stamp(&slot);
         if !slot.settled && if by_stamp { !slot.built } else { slot.stamp.size >= WORTH_WAITING_FOR } {
@@ -175,7 +175,7 @@ impl Disk {
         let content = match self.read_content(path, &slot) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => {
                 self.forget(path);
-                return Ok((Content::MISSING, Sighting { path, version: slot.version }));
+                return Ok((Content::MISSING, FileVersion { path, number: slot.version }));
             }
             other => other?,
         };
@@ -195,37 +195,37 @@ impl Disk {
         }
     }
 
-    fn keep_content(&self, path: PathId, before: &Slot, content: Content, trusted: bool) -> Sighting {
+    fn keep_content(&self, path: PathId, before: &Slot, content: Content, trusted: bool) -> FileVersion {
         let mut state = self.state.lock();
         let slot = state.slot(path);
         if slot.version != before.version {
-            return Sighting { path, version: before.version };
+            return FileVersion { path, number: before.version };
         }
         let slot = match slot.content {
             Some(earlier) if earlier != content => state.new_version(path),
             _ => slot,
         };
         (slot.content, slot.trusted) = (Some(content), trusted);
-        let sighting = Sighting { path, version: slot.version };
+        let version = FileVersion { path, number: slot.version };
         drop(state);
         if let Some(cache) = self.cache.as_ref().filter(|_| trusted) {
             cache.remember(path, before.stamp, content);
         }
-        sighting
+        version
     }
 
     /// Reads a whole file.
-    pub fn read(&self, path: PathId) -> (io::Result<Vec<u8>>, Sighting) {
+    pub fn read(&self, path: PathId) -> (io::Result<Vec<u8>>, FileVersion) {
         let slot = self.slot(path);
         let bytes = sys::patiently(|| std::fs::read(path.to_path_buf()));
-        let sighting = match &bytes {
+        let version = match &bytes {
             // Only a digest can later show that an unsettled stamp stood for these very bytes.
             Ok(bytes) if !slot.settled && !self.goes_by_stamp(&slot) => {
                 self.keep_content(path, &slot, Content::new(slot.stamp.kind, Digest::of(bytes)), false)
             }
-            _ => Sighting { path, version: slot.version },
+            _ => FileVersion { path, number: slot.version },
         };
-        (bytes, sighting)
+        (bytes, version)
     }
 
     /// Notes that a rule makes `path`, which matters under [`ChangePolicy::Inputs`].

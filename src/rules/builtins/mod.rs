@@ -16,7 +16,7 @@ pub fn registry() -> Registry {
     registry.add("The dependency graph", graph::BUILTINS);
     registry.add("Directories of the project", project::BUILTINS);
     registry.add("Options and versions", options::BUILTINS);
-    registry.add("Behind the standard library", super::native::BUILTINS);
+    registry.add("Behind the standard library", super::languages::BUILTINS);
     registry.add_classes(rule::CLASSES);
     registry.add_classes(graph::CLASSES);
     registry

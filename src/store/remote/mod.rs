@@ -3,13 +3,13 @@
 //! Nothing here can fail a build. Calls block their thread, each for a bounded time, and after the first fault of a
 //! server it is left alone for the rest of the run.
 
+mod action;
 mod cache;
 mod cas;
 mod endpoint;
 mod execute;
 mod inputs;
 mod modes;
-mod parcel;
 mod results;
 mod server;
 mod workers;
@@ -23,11 +23,11 @@ pub use cache::RemoteCache;
 use server::Server;
 pub use workers::Workers;
 
-use super::{Blob, Key, Mode, Settings, Warn};
+use super::{Blob, Key, Mode, StoreSettings, Warn};
 
 /// Checks the settings, and connects to nothing until it is needed.
 pub fn connect_lazily(
-    settings: &Settings,
+    settings: &StoreSettings,
     warn: &Warn,
 ) -> Result<(Option<RemoteCache>, Option<Workers>), String> {
     let remote = &settings.remote;

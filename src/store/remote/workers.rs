@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 
 use tonic::Code;
 
-use super::parcel::{Packer, Parcel};
+use super::action::{Packer, RemoteAction};
 use super::server::{Server, describe};
 use super::{api, modes};
 use crate::exec::Cancel;
@@ -47,9 +47,9 @@ impl Workers {
             return None;
         }
         let inputs: Vec<_> = computation.inputs.iter().map(|&(path, _)| path).collect();
-        let shipment = portable.pack(&inputs, cancel)?;
-        let parcel = self.packer.wrap(computation, root, &inputs, &shipment)?;
-        let result = self.execute(&parcel, fresh, cancel)?;
+        let remote = portable.pack(&inputs, cancel)?;
+        let packed = self.packer.wrap(computation, root, &inputs, &remote)?;
+        let result = self.execute(&packed, fresh, cancel)?;
         let printed = self.server.with(cancel, async |session| session.printed(&result).await)??;
         if let Some(culprit) = self.packer.note_refusal(result.exit_code, &printed) {
             let problem = format!("a worker differs from this machine in {culprit}");
@@ -57,19 +57,19 @@ impl Workers {
             return None;
         }
         match result.exit_code {
-            0 => self.bring_back(computation, &result, parcel.names, cancel)?,
+            0 => self.bring_back(computation, &result, packed.names, cancel)?,
             // A negative code or one above 128 is a signal, as when a worker ran out of memory or was stopped.
-            code if shipment.estimated || NOT_STARTED.contains(&code) || !(1..=128).contains(&code) => {
+            code if remote.estimated || NOT_STARTED.contains(&code) || !(1..=128).contains(&code) => {
                 return None;
             }
             exit_code => return Some(RemoteRun { exit_code, printed, reads: Default::default() }),
         }
-        Some(RemoteRun { exit_code: 0, printed, reads: (shipment.reads)() })
+        Some(RemoteRun { exit_code: 0, printed, reads: (remote.reads)() })
     }
 
-    fn execute(&self, parcel: &Parcel, fresh: bool, cancel: &Cancel) -> Option<api::ActionResult> {
+    fn execute(&self, packed: &RemoteAction, fresh: bool, cancel: &Cancel) -> Option<api::ActionResult> {
         self.server.with(cancel, async |session| {
-            match session.run_action(parcel.action, &parcel.uploads, fresh).await {
+            match session.run_action(packed.action, &packed.uploads, fresh).await {
                 // Such as an output of a kind that the server cannot return. Other actions may do well.
                 Err(status)
                     if matches!(

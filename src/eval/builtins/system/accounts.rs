@@ -2,7 +2,7 @@
 
 use super::{int_in_range, map_elements};
 use crate::eval::{Arity, Builtin, Class, Cx, Error, Result, Value};
-use crate::fs::ops::accounts::{self, Group, User};
+use crate::os::ops::accounts::{self, Group, User};
 
 const ONE: Arity = Arity::exactly(1);
 

@@ -9,7 +9,7 @@ use super::{int_in_range, map_elements, path_failure};
 use crate::eval::number::{parse_int, wrap_int};
 use crate::eval::{Arity, Builtin, Class, Cx, Error, Result, Value};
 use crate::fs::PathId;
-use crate::fs::ops::{self, FileKind, Status};
+use crate::os::ops::{self, FileKind, Status};
 
 pub static BUILTINS: &[Builtin] = &[
     Builtin::unrepeatable(

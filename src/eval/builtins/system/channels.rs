@@ -7,7 +7,8 @@ use super::{map_elements, path_failure, printing, reading};
 use crate::eval::channel::{Channel, Direction, Standard, Tracking};
 use crate::eval::{Arity, Builtin, Class, Cx, Error, Result, Value};
 use crate::exec::Stream;
-use crate::fs::{PathId, Symbol, ops, sys};
+use crate::fs::{PathId, Symbol, sys};
+use crate::os::ops;
 
 const NONE: Arity = Arity::exactly(0);
 const ONE: Arity = Arity::exactly(1);

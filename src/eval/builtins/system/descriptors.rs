@@ -11,7 +11,7 @@ use crate::eval::channel::{Channel, Direction, PATIENCE, Tracking};
 use crate::eval::command::INTERRUPTED;
 use crate::eval::{Arity, Builtin, Class, Cx, Error, Result, Value};
 use crate::exec::Stream;
-use crate::fs::ops::{self, Lock, Readiness};
+use crate::os::ops::{self, Lock, Readiness};
 
 const ONE: Arity = Arity::exactly(1);
 const TWO: Arity = Arity::exactly(2);

@@ -3,8 +3,9 @@
 use super::node;
 use crate::eval::regex::Regex;
 use crate::eval::{Arity, Builtin, Cx, Error, Result, Value};
-use crate::fs::glob::{self, Match, Options, Pattern};
-use crate::fs::{PathId, Symbol, ops};
+use crate::fs::{PathId, Symbol};
+use crate::os::glob::{self, Match, Options, Pattern};
+use crate::os::ops;
 
 pub static BUILTINS: &[Builtin] = &[
     Builtin::variable(

@@ -21,7 +21,8 @@ use std::{fmt, io};
 
 use super::Registry;
 use crate::eval::{Cx, Error, Result, Value};
-use crate::fs::{PathId, ops};
+use crate::fs::PathId;
+use crate::os::ops;
 pub use channels::{fresh_standard_channels, input, stream_of};
 pub use dump::dump;
 pub use listings::glob_options;

@@ -2,7 +2,8 @@
 
 use super::{map_elements, map_paths, path_failure};
 use crate::eval::{Arity, Builtin, Cx, Result, Value};
-use crate::fs::{PathId, SEPARATOR, is_separator, ops, os_string};
+use crate::fs::{PathId, SEPARATOR, is_separator, os_string};
+use crate::os::ops;
 
 const ONE: Arity = Arity::exactly(1);
 

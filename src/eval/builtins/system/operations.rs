@@ -5,7 +5,8 @@ use std::{fs, io};
 
 use super::{failure, int_in_range, map_paths, path_failure, print, reading};
 use crate::eval::{Arity, Builtin, Cx, Result, Value};
-use crate::fs::{PathId, bytes_of, ops, os_string};
+use crate::fs::{PathId, bytes_of, os_string};
+use crate::os::ops;
 
 const ONE: Arity = Arity::exactly(1);
 const TWO: Arity = Arity::exactly(2);

@@ -6,7 +6,7 @@ use super::channels::channel;
 use super::{failure, int_in_range, map_elements};
 use crate::eval::channel::Channel;
 use crate::eval::{Arity, Builtin, Class, Cx, Object, Result, Value};
-use crate::fs::net::{self, Address, Listing, Socket};
+use crate::os::net::{self, Address, Listing, Socket};
 
 const ONE: Arity = Arity::exactly(1);
 

@@ -14,7 +14,7 @@
     rkyv::Serialize,
     rkyv::Deserialize,
 )]
-pub enum Shelf {
+pub enum BlobKind {
     /// Parsed build files.
     Trees,
     /// The results of `static.` and `.STATIC` sections.
@@ -27,8 +27,8 @@ pub enum Shelf {
 
 /// Nothing is ever removed, so a key should name a place (a file, a section in it) and the value should say for
 /// which content it holds. A key must not contain the project's own path: use `PathId::portable`.
-pub trait Shelves: Send + Sync {
+pub trait BlobCache: Send + Sync {
     /// The bytes have passed a checksum, but may come from another version of omk.
-    fn get(&self, shelf: Shelf, key: &[u8]) -> Option<Vec<u8>>;
-    fn put(&self, shelf: Shelf, key: &[u8], value: Vec<u8>);
+    fn get(&self, kind: BlobKind, key: &[u8]) -> Option<Vec<u8>>;
+    fn put(&self, kind: BlobKind, key: &[u8], value: Vec<u8>);
 }

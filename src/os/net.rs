@@ -5,7 +5,7 @@ use std::net::{IpAddr, ToSocketAddrs};
 
 use socket2::{Domain, Protocol, SockAddr, Type};
 
-use super::PathId;
+use crate::fs::PathId;
 
 /// The numbers of the protocols that a socket can name on a system without the table.
 const COMMON_PROTOCOLS: &str = "ip 0 IP\nicmp 1 ICMP\ntcp 6 TCP\nudp 17 UDP\n";

@@ -12,7 +12,7 @@ use super::cas::Uploads;
 use super::inputs::{Tree, components};
 use super::{api, modes};
 use crate::fs::{Digest, PathId, Stamp, Stdio, sys};
-use crate::store::{Blob, Computation, Shipment, quoted};
+use crate::store::{Blob, Computation, RemoteCommand, quoted};
 
 const SCRIPT: &str = "omk-action.sh";
 const SUMS: &str = "omk-action.md5";
@@ -30,7 +30,7 @@ pub struct Packer {
 }
 
 /// An action, and all that the server needs for it.
-pub struct Parcel {
+pub struct RemoteAction {
     pub action: Blob,
     pub uploads: Uploads,
     /// The outputs, as the reply will name them.
@@ -65,14 +65,14 @@ impl Packer {
         computation: &Computation<'_>,
         root: PathId,
         inputs: &[PathId],
-        shipment: &Shipment,
-    ) -> Option<Parcel> {
+        remote: &RemoteCommand,
+    ) -> Option<RemoteAction> {
         let outputs = computation.all_outputs();
         let directory = components(computation.directory).filter(|_| sys::SEPARATOR == b'/')?;
         if !outputs.iter().chain([&computation.directory]).all(|path| path.is_within(root)) {
             return None;
         }
-        let files = inputs.iter().chain(shipment.files.iter().filter(|&&file| file != root));
+        let files = inputs.iter().chain(remote.files.iter().filter(|&&file| file != root));
         let (sent, installed): (Vec<PathId>, Vec<PathId>) = files.partition(|file| file.is_within(root));
         let (mut tree, mut uploads) = (Tree::default(), Uploads::default());
         // A server that makes the inputs its whole file system has no other place for a compiler's temporary files.
@@ -83,22 +83,22 @@ impl Packer {
         }
         sent.into_iter().try_for_each(|file| tree.add(file, &mut uploads))?;
         let top = "../".repeat(directory.len());
-        let (sums, checks) = self.checks(installed, shipment, computation, &top)?;
+        let (sums, checks) = self.checks(installed, remote, computation, &top)?;
         tree.add_blob(SUMS, uploads.add_bytes(sums), false);
         let names: Vec<_> = outputs
             .iter()
             .map(|output| text(&output.relative_to(computation.directory)))
             .collect::<Option<_>>()?;
         let listing = modes::listing_command(&format!("{top}{SUMS}"), &names);
-        tree.add_blob(SCRIPT, uploads.add_bytes([checks, shipment.script.clone(), listing].concat()), false);
-        let command = self.command(format!("{top}{SCRIPT}"), directory.join("/"), &names, shipment)?;
+        tree.add_blob(SCRIPT, uploads.add_bytes([checks, remote.script.clone(), listing].concat()), false);
+        let command = self.command(format!("{top}{SCRIPT}"), directory.join("/"), &names, remote)?;
         let action = api::Action {
             command_digest: Some(uploads.add_message(&command).into()),
             input_root_digest: Some(tree.finish(&mut uploads).into()),
             platform: Some(self.platform.clone()),
             ..Default::default()
         };
-        Some(Parcel { action: uploads.add_message(&action), uploads, names })
+        Some(RemoteAction { action: uploads.add_message(&action), uploads, names })
     }
 
     fn command(
@@ -106,7 +106,7 @@ impl Packer {
         script: String,
         working_directory: String,
         names: &[String],
-        shipment: &Shipment,
+        remote: &RemoteCommand,
     ) -> Option<api::Command> {
         let variable = |(name, value): &(Vec<u8>, Vec<u8>)| {
             Some(api::command::EnvironmentVariable { name: text(name)?, value: text(value)? })
@@ -116,7 +116,7 @@ impl Packer {
         #[allow(deprecated, reason = "servers of versions before 2.2 read the platform here")]
         Some(api::Command {
             arguments: vec!["/bin/sh".into(), script],
-            environment_variables: shipment.variables.iter().map(variable).collect::<Option<_>>()?,
+            environment_variables: remote.variables.iter().map(variable).collect::<Option<_>>()?,
             output_paths,
             platform: Some(self.platform.clone()),
             working_directory,
@@ -128,11 +128,11 @@ impl Packer {
     fn checks(
         &self,
         mut installed: Vec<PathId>,
-        shipment: &Shipment,
+        remote: &RemoteCommand,
         computation: &Computation<'_>,
         top: &str,
     ) -> Option<(Vec<u8>, Vec<u8>)> {
-        let mut absent = shipment.absent.clone();
+        let mut absent = remote.absent.clone();
         for paths in [&mut installed, &mut absent] {
             paths.sort_unstable_by(|a, b| a.cmp_names(*b));
             paths.dedup();

@@ -1,25 +1,25 @@
 //! Whether a file is still as it was when someone looked at it.
 
 use super::state::Slot;
-use super::{Disk, Moment, Sighting};
+use super::{Disk, FileVersion, Moment};
 use crate::fs::{PathId, Stamp};
 
-impl Sighting {
+impl FileVersion {
     /// One that never holds, for a file that changed while it was in use.
     pub fn outdated(path: PathId) -> Self {
-        Self { path, version: u32::MAX }
+        Self { path, number: u32::MAX }
     }
 }
 
 impl Disk {
-    /// A sighting of the file as its stamp shows it now.
-    pub fn sighting(&self, path: PathId) -> Sighting {
-        Sighting { path, version: self.slot(path).version }
+    /// A version of the file as its stamp shows it now.
+    pub fn version(&self, path: PathId) -> FileVersion {
+        FileVersion { path, number: self.slot(path).version }
     }
 
-    /// Whether no look at the file since `sighting` has found it changed. It does not look again.
-    pub fn still_holds(&self, sighting: Sighting) -> bool {
-        self.state.lock().slot(sighting.path).version == sighting.version
+    /// Whether no look at the file since `version` has found it changed. It does not look again.
+    pub fn still_holds(&self, version: FileVersion) -> bool {
+        self.state.lock().slot(version.path).version == version.number
     }
 
     /// Looks at the file again, by content if its stamp proves nothing.
@@ -41,7 +41,7 @@ impl Disk {
         self.refreshed(path).1
     }
 
-    /// Like [`Self::refresh`], and earlier sightings go on holding if the file was only touched. No job may be
+    /// Like [`Self::refresh`], and earlier versions go on holding if the file was only touched. No job may be
     /// running, since for a job a write counts even if it was undone.
     pub fn refresh_at_rest(&self, path: PathId) {
         let (before, _) = self.refreshed(path);
@@ -72,20 +72,20 @@ impl Disk {
         slot.version <= moment.version || slot.stamp.changed < moment.clock
     }
 
-    /// A sighting of a file that had `stamp` at `moment`, unless it has been seen with another since.
-    pub fn assume(&self, path: PathId, stamp: Stamp, moment: Moment) -> Option<Sighting> {
+    /// A version of a file that had `stamp` at `moment`, unless it has been seen with another since.
+    pub fn assume(&self, path: PathId, stamp: Stamp, moment: Moment) -> Option<FileVersion> {
         let mut state = self.state.lock();
         let known = *state.slot(path);
         let slot =
             if (known.version, known.epoch) == (0, 0) { state.accept(path, stamp, moment) } else { known };
-        (slot.stamp == stamp).then_some(Sighting { path, version: slot.version })
+        (slot.stamp == stamp).then_some(FileVersion { path, number: slot.version })
     }
 
-    /// The stamp that a later run may take as proof that `sighting` holds. It does not look again.
-    pub fn proof(&self, sighting: Sighting) -> Option<Stamp> {
+    /// The stamp that a later run may take as proof that `version` holds. It does not look again.
+    pub fn proof(&self, version: FileVersion) -> Option<Stamp> {
         let mut state = self.state.lock();
-        let slot = state.slot(sighting.path);
-        (slot.version == sighting.version && (slot.trusted || slot.content.is_none())).then_some(slot.stamp)
+        let slot = state.slot(version.path);
+        (slot.version == version.number && (slot.trusted || slot.content.is_none())).then_some(slot.stamp)
     }
 
     /// Those of `paths` that were read too soon after a change, and when their stamps settle.

@@ -4,7 +4,7 @@ use std::ffi::{CStr, CString, c_char};
 
 use parking_lot::Mutex;
 
-use crate::fs::ops::accounts::{Group, User};
+use crate::os::ops::accounts::{Group, User};
 
 /// The C library answers in static buffers, so each answer is copied out under this lock.
 static DATABASE: Mutex<()> = Mutex::new(());

@@ -25,7 +25,7 @@ use windows as os;
 use std::fs::File;
 use std::{fmt, io};
 
-use super::{Observer, PathId};
+use crate::fs::{Observer, PathId};
 pub use copy::{cp, mv};
 pub use find::find;
 pub use links::{ln_or_cp, symlink_to};

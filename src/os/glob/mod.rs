@@ -9,7 +9,8 @@ use std::fmt;
 
 use bstr::BString;
 
-use super::{Entry, EntryKind, NameFilter, Observer, PathId, SEPARATOR, Symbol, ops};
+use crate::fs::{Entry, EntryKind, NameFilter, Observer, PathId, SEPARATOR, Symbol};
+use crate::os::ops;
 use options::NoMatch;
 pub use options::Options;
 pub use pattern::Pattern;
@@ -53,7 +54,7 @@ impl Match {
     }
 
     fn spell(&self, name: &[u8]) -> Vec<u8> {
-        let needs_separator = self.text.last().is_some_and(|last| !super::is_separator(*last));
+        let needs_separator = self.text.last().is_some_and(|last| !crate::fs::is_separator(*last));
         [&self.text, &[SEPARATOR][..usize::from(needs_separator)], name].concat()
     }
 

@@ -6,8 +6,8 @@ use std::cmp::Ordering;
 use bstr::BStr;
 
 use super::{Access, Error, FileKind, Status, os};
-use crate::fs::glob::Pattern;
 use crate::fs::{EntryKind, Observer, PathId};
+use crate::os::glob::Pattern;
 
 const MAX_NESTING: usize = 200;
 /// Stands for the file that `find` is looking at.

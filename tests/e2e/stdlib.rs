@@ -1,7 +1,0 @@
-//! The standard library.
-
-use libtest_mimic::Trial;
-
-pub fn tests() -> Vec<Trial> {
-    tests![]
-}
