@@ -1,16 +1,18 @@
 //! Builds from a Ninja file.
 
 use std::path::Path;
+use std::sync::atomic::Ordering;
 
 use super::build;
 use super::frontend::{Frontend, Loaded, Stop};
-use super::options::{Mode, Options};
+use super::options::{Mode, Options, UsageError};
 use super::session::Session;
 use crate::db::Made;
 use crate::diagnostic::Diagnostic;
 use crate::engine::{Client, Engine};
-use crate::fs::{PathId, Stamp, bytes_of, sys};
-use crate::ninja::{Manifest, NinjaSettings, Rules};
+use crate::exec::Env;
+use crate::fs::{PathId, Stamp, bytes_of, os_string, sys};
+use crate::ninja::{BUILD_LOG_NAME, Manifest, NinjaSettings, Rules};
 use crate::store;
 use crate::target::Target;
 
@@ -30,26 +32,60 @@ struct Opened {
 
 /// `omk --ninja`. Returns the exit code.
 pub fn run(options: &Options) -> i32 {
-    match NinjaProject::find(options, NinjaSettings::default()) {
-        Ok(project) => build::run_with(&project, options),
-        Err(error) => super::fail(&error, options.color),
+    build(options.clone(), NinjaSettings::default())
+        .unwrap_or_else(|error| super::fail(&error, options.color))
+}
+
+pub fn build(mut options: Options, settings: NinjaSettings) -> Result<i32, Diagnostic> {
+    choose_cache_mode(&mut options)?;
+    Ok(build::run_with(&NinjaProject::find(&options, settings)?, &options))
+}
+
+/// `OMK_CACHE` stands in for `--cache`, since it is often a generator that writes the command line.
+fn choose_cache_mode(options: &mut Options) -> Result<(), Diagnostic> {
+    if options.cache.is_some() {
+        return Ok(());
     }
+    if let Some(mode) = sys::env_var(b"OMK_CACHE").filter(|mode| !mode.is_empty()) {
+        let chosen = options.apply(&[[b"--cache=", &mode[..]].concat()]);
+        chosen
+            .map_err(|error| UsageError { message: format!("in OMK_CACHE: {}", error.message), ..error })?;
+    } else if options.remote.cache.is_some() || options.remote.exec.is_some() {
+        options.cache = Some(store::Mode::On);
+    }
+    Ok(())
+}
+
+/// The environment as a shell in `root` would pass it on.
+fn environment(root: PathId) -> Env {
+    let mut env = Env::inherited();
+    let real = env.get(b"PWD").and_then(|dir| std::fs::canonicalize(os_string(dir.to_vec())).ok());
+    if real != Some(root.to_path_buf()) {
+        env.set(b"PWD", &root.to_bytes());
+    }
+    env
+}
+
+/// The directory that a run acts in, and its Ninja file.
+pub fn locate(options: &Options) -> Result<(PathId, PathId), Diagnostic> {
+    let root = options.start_directory()?;
+    let name = options.ninja_file.as_deref().unwrap_or(Path::new("build.ninja"));
+    Ok((root, root.join(bytes_of(name.as_os_str()))))
 }
 
 impl NinjaProject {
     pub fn find(options: &Options, settings: NinjaSettings) -> Result<Self, Diagnostic> {
-        let root = options.start_directory()?;
-        let name = options.ninja_file.as_deref().unwrap_or(Path::new("build.ninja"));
-        let file = root.join(bytes_of(name.as_os_str()));
+        let (root, file) = locate(options)?;
         if !sys::stamp(file).kind.exists() {
-            return Err(Diagnostic::new(format!("there is no {} in {root}", name.display())));
+            return Err(Diagnostic::new(format!("there is no {} in {root}", file.display_from(root))));
         }
         let stores = options.cache.is_some_and(|mode| mode != store::Mode::Off);
         Ok(Self { root, file, settings: NinjaSettings { stores, ..settings } })
     }
 
     pub fn read(&self, engine: &Engine) -> Result<Rules, Diagnostic> {
-        Ok(Rules::new(Manifest::read(self.root, self.file, engine.observer())?, self.settings, engine))
+        let manifest = Manifest::read(self.root, self.file, engine.observer())?;
+        Ok(Rules::new(manifest, self.settings.clone(), environment(self.root), engine))
     }
 
     /// Brings the Ninja file up to date, and says whether that changed what was read.
@@ -62,6 +98,7 @@ impl NinjaProject {
         };
         let before = stamps();
         if !engine.build_early(rules, &[Target::file(self.file)]).is_some_and(|summary| summary.succeeded()) {
+            self.settings.last_failure.store(1, Ordering::Relaxed);
             return Err(Diagnostic::new(format!("cannot regenerate {}", self.file.display_from(self.root))));
         }
         Ok(stamps() != before)
@@ -91,7 +128,7 @@ impl Frontend for NinjaProject {
         for _ in 0..MOST_REGENERATIONS {
             let rules = self.read(engine)?;
             if builds {
-                make_build_directory(rules.manifest(), engine)?;
+                prepare_build_directory(&rules, engine)?;
             }
             if !(builds && self.regenerate(&rules, engine)?) {
                 return Ok(Box::new(Opened { rules, engine: engine.clone() }));
@@ -103,15 +140,21 @@ impl Frontend for NinjaProject {
     }
 }
 
-/// Commands may count on `$builddir`, where Ninja keeps its logs.
-fn make_build_directory(manifest: &Manifest, engine: &Engine) -> Result<(), Diagnostic> {
-    let dir = manifest.root.join(manifest.variable(0, b"builddir"));
-    if !sys::stamp(dir).kind.is_dir() {
+/// Commands may count on `$builddir`, and generators on the log in it.
+fn prepare_build_directory(rules: &Rules, engine: &Engine) -> Result<(), Diagnostic> {
+    let dir = rules.manifest().build_directory();
+    let log = dir.join(BUILD_LOG_NAME);
+    let is_new = !engine.observer().disk().kind(log).exists();
+    if is_new {
         std::fs::create_dir_all(dir.to_path_buf())
             .map_err(|error| Diagnostic::new(format!("cannot create {dir}: {error}")))?;
+    }
+    // The first job warns of a log that cannot be written.
+    rules.open_log().ok();
+    if is_new {
         engine.observer().disk().wrote_unknown();
     }
-    engine.observer().kind(dir);
+    engine.observer().kind(log);
     Ok(())
 }
 

@@ -1,18 +1,19 @@
 //! The program under the name `ninja`: Ninja's options, tools and exit codes.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use bstr::{BString, ByteSlice};
 
-use super::ninja::NinjaProject;
+use super::ninja::{self, NinjaProject};
 use super::options::Options;
-use super::{build, print};
+use super::print;
 use crate::diagnostic::Diagnostic;
 use crate::engine::{self, Engine};
 use crate::exec::Cancel;
-use crate::fs::os_string;
-use crate::ninja::{NinjaSettings, VERSION, tools};
-use crate::report::{Color, Echo, Reporter};
+use crate::fs::{Observer, os_string, sys};
+use crate::ninja::{NinjaSettings, VERSION, build_directory, tools};
+use crate::report::{Color, Echo, Reporter, check_ninja_status};
 
 const USAGE: &str = "\
 usage: ninja [options] [targets...]
@@ -22,14 +23,30 @@ This is omk, taking the options of Ninja. Those of omk that start with -- work t
   -C DIR         act in DIR
   -f FILE        read FILE in place of build.ninja
   -j N           run N jobs at once; 0 is no limit
-  -k N           with N other than 1, go on after failures
+  -k N           stop after N failures; 0 is no limit
+  -l N           start no further job while the load average is N or more
   -n             show what would run, and run nothing
   -v, --verbose  show commands in place of descriptions
   --quiet        show only what commands print
   -d MODE        explain, stats, keepdepfile or keeprsp
   -t TOOL        run a tool, with the words that follow; `-t list` names them
-  -l N, -w FLAG  accepted, and without effect
+  -w FLAG        phonycycle=err or phonycycle=warn
   --version      print the release of Ninja that omk stands in for
+
+OMK_CACHE=on in the environment switches the artifact store on.
+";
+
+const DEBUG_MODES: &str = "\
+debugging modes:
+  stats        print how long each phase took
+  explain      say why each command runs
+  keepdepfile  leave depfiles in place once they are read
+  keeprsp      leave response files in place
+";
+
+const WARNING_FLAGS: &str = "\
+warning flags:
+  phonycycle={err,warn}  a phony statement names itself as an input
 ";
 
 /// Each job has a thread, so `-j 0` is not quite without a limit.
@@ -43,12 +60,24 @@ struct Request {
     tool: Option<(Vec<u8>, Vec<Vec<u8>>)>,
     /// All that there is to do is to print this.
     answer: Option<String>,
+    /// Ninja ends its help, and most of its lists, with 1.
+    answer_code: i32,
 }
 
-/// Returns the exit code, which is 1 for any failure.
+/// Returns the exit code: that of the last command that failed, or 1 for any other failure.
 pub fn run(words: &[Vec<u8>]) -> i32 {
-    let outcome = Request::read(words).and_then(Request::carry_out);
-    i32::from(outcome.unwrap_or_else(|error| super::fail(&error, Color::Auto)) != 0)
+    Request::read(words).and_then(Request::carry_out).unwrap_or_else(|error| {
+        super::fail(&error, Color::Auto);
+        1
+    })
+}
+
+/// Ninja's choice: a few more than there are cores, since commands also wait.
+fn usual_jobs() -> usize {
+    match sys::cores() {
+        cores @ (1 | 2) => cores + 1,
+        cores => cores + 2,
+    }
 }
 
 impl Request {
@@ -62,7 +91,7 @@ impl Request {
             match word {
                 b"--" => request.options.targets.extend(words.by_ref().map(BString::from)),
                 b"--version" => request.answer = Some(format!("{VERSION}\n")),
-                b"--help" => request.answer = Some(USAGE.into()),
+                b"--help" => request.show_help(USAGE),
                 b"--verbose" => request.be_verbose(),
                 b"--quiet" => request.options.verbosity.set_silent(true),
                 [b'-', b'-', ..] => request.options.apply(&[word.to_vec()])?,
@@ -71,6 +100,10 @@ impl Request {
             }
         }
         Ok(request)
+    }
+
+    fn show_help(&mut self, text: &str) {
+        (self.answer, self.answer_code) = (Some(text.into()), 1);
     }
 
     fn be_verbose(&mut self) {
@@ -88,7 +121,7 @@ impl Request {
             match letter {
                 b'v' => self.be_verbose(),
                 b'n' => self.options.dry_run = true,
-                b'h' => self.answer = Some(USAGE.into()),
+                b'h' => self.show_help(USAGE),
                 b'C' | b'f' | b'j' | b'k' | b'l' | b'd' | b'w' | b't' => {
                     let value = Some(&letters[position + 1..])
                         .filter(|rest| !rest.is_empty())
@@ -112,59 +145,88 @@ impl Request {
     fn set(&mut self, letter: u8, value: &[u8]) -> Result<(), Diagnostic> {
         let invalid =
             || Diagnostic::new(format!("-{} does not take `{}`", char::from(letter), value.as_bstr()));
-        let number = || value.to_str_lossy().parse::<usize>().map_err(|_| invalid());
+        let text = value.to_str_lossy();
+        let number = || text.parse::<usize>().map_err(|_| invalid());
         match (letter, value) {
             (b'C', _) => self.options.directory = Some(os_string(value.to_vec()).into()),
             (b'f', _) => self.options.ninja_file = Some(os_string(value.to_vec()).into()),
             (b'j', _) => {
                 self.options.jobs = Some(Some(number()?).filter(|&jobs| jobs > 0).unwrap_or(UNLIMITED_JOBS))
             }
-            (b'k', _) => self.options.keep_going = Some(number()? != 1),
+            (b'k', _) => self.options.keep_going = Some(text.parse::<i64>().map_err(|_| invalid())? != 1),
+            (b'l', _) => {
+                let limit: f64 = text.parse().map_err(|_| invalid())?;
+                self.settings.load_limit = (limit > 0.0).then_some(limit);
+            }
             (b'd', b"explain") => self.options.explain = true,
             (b'd', b"stats") => self.options.timings = true,
             (b'd', b"keepdepfile") => self.settings.keeps_depfiles = true,
             (b'd', b"keeprsp") => self.settings.keeps_response_files = true,
-            (b'd' | b'w', b"list") => self.answer = Some(USAGE.into()),
+            (b'd', b"list") => self.show_help(DEBUG_MODES),
+            (b'w', b"list") => self.show_help(WARNING_FLAGS),
+            (b'w', b"phonycycle=warn") => self.settings.refuses_phony_cycles = false,
+            (b'w', b"phonycycle=err") => {
+                // An earlier run that passed over such a cycle proves nothing.
+                (self.settings.refuses_phony_cycles, self.options.no_shortcuts) = (true, true);
+            }
+            // Ninja still takes these, and no longer acts on them.
+            (b'w', b"dupbuild=err" | b"dupbuild=warn" | b"depfilemulti=err" | b"depfilemulti=warn") => {}
             (b't', b"list") => self.answer = Some(tools::list()),
-            (b'd', b"nostatcache") | (b'l' | b'w' | b't', _) => {}
+            (b'd', b"nostatcache") | (b't', _) => {}
             _ => return Err(invalid()),
         }
         Ok(())
     }
 
-    fn carry_out(self) -> Result<i32, Diagnostic> {
+    fn carry_out(mut self) -> Result<i32, Diagnostic> {
         if let Some(answer) = &self.answer {
-            return print(answer).map(|()| 0);
+            return print(answer).map(|()| self.answer_code);
         } else if let Some((name, words)) = &self.tool {
-            return self.use_tool(tools::find(name)?, words).map(|()| 0);
+            return self.use_tool(tools::find(name)?, words);
         }
+        check_ninja_status()?;
+        self.options.jobs.get_or_insert_with(usual_jobs);
         if let Some(dir) = self.options.directory.as_ref().filter(|_| !self.options.verbosity.silent) {
             // Editors go by this line to find the files that errors name.
             print(format!("ninja: Entering directory `{}'\n", dir.display()))?;
         }
-        Ok(build::run_with(&NinjaProject::find(&self.options, self.settings)?, &self.options))
+        let last_failure = self.settings.last_failure.clone();
+        Ok(match (ninja::build(self.options, self.settings)?, last_failure.load(Ordering::Relaxed)) {
+            (0, _) => 0,
+            (_, 0) => 1,
+            (_, code) => code,
+        })
     }
 
-    fn use_tool(&self, tool: &tools::Tool, arguments: &[Vec<u8>]) -> Result<(), Diagnostic> {
-        let Some(run) = tool.run else { return Ok(()) };
-        let (mut switches, mut words) = (Vec::new(), self.options.targets.clone());
-        for word in arguments {
-            match word.strip_prefix(b"-") {
-                Some(letters) if letters.iter().all(|letter| tool.switches.as_bytes().contains(letter)) => {
-                    switches.extend(letters)
+    fn use_tool(&self, tool: &tools::Tool, words: &[Vec<u8>]) -> Result<i32, Diagnostic> {
+        let mut arguments = tool.read(words)?;
+        arguments.words.splice(..0, self.options.targets.iter().cloned());
+        let (text, code) = match tool.run {
+            _ if arguments.has(b'h') => (tool.usage().into(), 1),
+            tools::Run::Print(run) => (self.call(&arguments, run)?, 0),
+            tools::Run::Check(run) => self.call(&arguments, run)?,
+            tools::Run::OnLogs(run) => {
+                let (root, file) = ninja::locate(&self.options)?;
+                if !self.options.dry_run {
+                    run(root, build_directory(root, file, &Observer::standalone()), &arguments)?;
                 }
-                Some(_) => {
-                    return Err(Diagnostic::new(format!("this tool has no option {}", word.as_bstr())));
-                }
-                None => words.push(word.as_slice().into()),
+                (Vec::new(), 0)
             }
-        }
-        let project = NinjaProject::find(&self.options, self.settings)?;
+        };
+        print(text).map(|()| code)
+    }
+
+    fn call<T>(
+        &self,
+        arguments: &tools::Arguments,
+        run: fn(&tools::Call<'_>) -> Result<T, Diagnostic>,
+    ) -> Result<T, Diagnostic> {
+        let project = NinjaProject::find(&self.options, self.settings.clone())?;
         let read_only =
             engine::BuildSettings { mode: engine::Mode::SkipCommands, ..engine::BuildSettings::default() };
         let reporter = Arc::new(Reporter::new(self.options.report_settings(project.root)));
         let engine = &Engine::new(project.root, self.options.change, read_only, reporter, Cancel::new());
         let (rules, dry_run, verbose) = (&project.read(engine)?, self.options.dry_run, self.settings.verbose);
-        print(run(&tools::Call { rules, engine, switches, words, dry_run, verbose })?)
+        run(&tools::Call { rules, engine, arguments, dry_run, verbose })
     }
 }

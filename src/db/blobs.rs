@@ -23,6 +23,8 @@ pub enum BlobKind {
     Tools,
     /// The times with which the outputs of Ninja generators were last found current.
     Generators,
+    /// When each of the other Ninja edges last ran.
+    EdgeTimes,
 }
 
 /// Nothing is ever removed, so a key should name a place (a file, a section in it) and the value should say for

@@ -2,11 +2,15 @@
 //!
 //! Every target is a file, since to Ninja a phony name is one too: it is only allowed to be missing.
 
-use std::sync::Arc;
+use std::sync::atomic::AtomicI32;
+use std::sync::{Arc, Once};
+use std::time::Instant;
 
 use rustc_hash::FxHashSet;
 
 use super::dyndep::Dyndeps;
+use super::load::Throttle;
+use super::logs::Logs;
 use super::manifest::{Edge, EdgeId, List, Manifest, Name};
 use super::reads::Report;
 use super::recipe::EdgeRecipe;
@@ -14,11 +18,11 @@ use crate::db::Made;
 use crate::diagnostic::{Diagnostic, Location};
 use crate::engine::{Client, Engine, Planning, Rule};
 use crate::exec::Env;
-use crate::fs::{PathId, os_string};
+use crate::fs::PathId;
 use crate::target::{Dependency, Role, Target};
 use crate::tools::Toolbox;
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Default)]
 pub struct NinjaSettings {
     /// Results go to the artifact store.
     pub stores: bool,
@@ -28,6 +32,12 @@ pub struct NinjaSettings {
     pub verbose: bool,
     pub keeps_depfiles: bool,
     pub keeps_response_files: bool,
+    /// `-w phonycycle=err`
+    pub refuses_phony_cycles: bool,
+    /// `-l`
+    pub load_limit: Option<f64>,
+    /// Gets the exit code of each command that fails, since Ninja ends with the last.
+    pub last_failure: Arc<AtomicI32>,
 }
 
 /// A cheap handle on a manifest that is ready to be built.
@@ -40,16 +50,11 @@ pub(super) struct Shared {
     pub dyndeps: Dyndeps,
     pub env: Env,
     pub toolbox: Toolbox,
-}
-
-/// The environment as a shell in `root` would pass it on.
-fn environment(root: PathId) -> Env {
-    let mut env = Env::inherited();
-    let real = env.get(b"PWD").and_then(|dir| std::fs::canonicalize(os_string(dir.to_vec())).ok());
-    if real != Some(root.to_path_buf()) {
-        env.set(b"PWD", &root.to_bytes());
-    }
-    env
+    pub throttle: Throttle,
+    pub logs: Logs,
+    pub warned_of_logs: Once,
+    /// The times in `.ninja_log` count from here.
+    pub began: Instant,
 }
 
 fn files(names: &[Name]) -> impl Iterator<Item = Target> {
@@ -57,10 +62,18 @@ fn files(names: &[Name]) -> impl Iterator<Item = Target> {
 }
 
 impl Rules {
-    pub fn new(manifest: Manifest, settings: NinjaSettings, engine: &Engine) -> Self {
-        let (dyndeps, env) = (Dyndeps::new(&manifest, engine.observer()), environment(manifest.root));
-        let toolbox = Toolbox::new(manifest.root, engine.observer(), engine.blobs());
-        Self(Arc::new(Shared { manifest, settings, dyndeps, env, toolbox }))
+    pub fn new(manifest: Manifest, settings: NinjaSettings, env: Env, engine: &Engine) -> Self {
+        Self(Arc::new(Shared {
+            settings,
+            env,
+            dyndeps: Dyndeps::new(&manifest, engine.observer()),
+            toolbox: Toolbox::new(manifest.root, engine.observer(), engine.blobs()),
+            throttle: Throttle::default(),
+            logs: Logs::in_directory(manifest.build_directory()),
+            warned_of_logs: Once::new(),
+            began: Instant::now(),
+            manifest,
+        }))
     }
 
     pub fn manifest(&self) -> &Manifest {
@@ -74,7 +87,7 @@ impl Rules {
         made.retain(|file| {
             let maker = manifest.producer(file.rule.path);
             let is_side_file = |edge: &Edge| edge.dyndep.is_some() || side_files(edge) == Some(file.path);
-            !manifest.node(file.path).is_mentioned && !maker.is_some_and(is_side_file)
+            !manifest.node(file.path).is_mentioned() && !maker.is_some_and(is_side_file)
         });
         made
     }
@@ -104,6 +117,34 @@ impl Rules {
         self.manifest().node(path).producer.or_else(|| self.0.dyndeps.producer(path))
     }
 
+    pub(super) fn restats(&self, edge: &Edge) -> Result<bool, Diagnostic> {
+        Ok(self.manifest().variables(edge).is_set("restat")? || self.0.dyndeps.restats(self.manifest(), edge))
+    }
+
+    /// What `.ninja_deps` lists for `output`, and the time that the output had then.
+    pub(super) fn logged_reads(&self, output: Name) -> Option<(i64, Vec<PathId>)> {
+        let deps = self.0.logs.deps.lock().get(output.text.bytes())?;
+        Some((deps.time, deps.files.iter().map(|file| self.manifest().root.join(file)).collect()))
+    }
+
+    fn phony_dependencies(&self, id: EdgeId) -> Vec<Dependency> {
+        let (manifest, edge) = (self.manifest(), self.manifest().edge(id));
+        let mut dependencies = Vec::with_capacity(edge.inputs().len());
+        for (position, input) in edge.inputs().iter().enumerate() {
+            // Old generators write phony edges that name themselves. Another spelling is only an alias.
+            if manifest.node(input.path).producer == Some(id) {
+                let names_itself = edge.outputs().iter().any(|output| output.text == input.text);
+                if !(names_itself && self.0.settings.refuses_phony_cycles) {
+                    continue;
+                }
+            }
+            // Ninja never looks below a phony edge that is clean, which a missing order-only input leaves it.
+            let optional = position >= edge.sources().len();
+            dependencies.push(Dependency { optional, ..Dependency::order(Target::file(input.path)) });
+        }
+        dependencies
+    }
+
     fn rule(&self, id: EdgeId, engine: &Engine) -> Rule {
         let (manifest, edge) = (self.manifest(), self.manifest().edge(id));
         let is_own = |target: &Target| manifest.node(target.path).producer == Some(id);
@@ -114,9 +155,9 @@ impl Rules {
         }
         let beside = files(edge.list(List::Validations)).map(|target| Dependency::new(target, Role::Beside));
         if edge.is_phony() {
-            // Old generators write phony edges that name themselves.
-            let inputs = files(edge.inputs()).filter(|input| !is_own(input)).map(Dependency::order);
-            return Rule { outputs, dependencies: inputs.chain(beside).collect(), recipe: None };
+            let mut dependencies = self.phony_dependencies(id);
+            dependencies.extend(beside);
+            return Rule { outputs, dependencies, recipe: None };
         }
         let sources = self.through_phonies(edge.sources().iter().map(|name| name.path));
         let mut dependencies: Vec<_> =

@@ -62,7 +62,7 @@ pub fn steps(line: &[u8]) -> Option<Vec<Step>> {
     }
 }
 
-/// The commands of a line that needs the shell, each with those of its words that the shell leaves as they are.
+/// The commands that a line for the shell seems to have, each with the words that the shell leaves as they are.
 pub fn rough_words(line: &[u8]) -> Vec<Vec<Vec<u8>>> {
     let words = |mut rest: &[u8]| {
         let mut words = Vec::new();
@@ -71,9 +71,10 @@ pub fn rough_words(line: &[u8]) -> Vec<Vec<Vec<u8>>> {
             words.extend(word);
             rest = &text[length.or_else(|| text.find_byte(b' ')).unwrap_or(text.len())..];
         }
-        words
+        let assignments = words.iter().take_while(|word: &&Vec<u8>| word.contains(&b'=')).count();
+        words.split_off(assignments)
     };
-    line.split(|byte| b"&|;".contains(byte)).map(words).filter(|words| !words.is_empty()).collect()
+    line.split(|byte| b"&|;(`".contains(byte)).map(words).filter(|words| !words.is_empty()).collect()
 }
 
 /// The word that `text` starts with and its length there, if the shell would do no more than unquote it.

@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::lexer::{Lexer, Result, Template, expand};
-use super::manifest::{EdgeId, Manifest};
+use super::manifest::{Edge, EdgeId, Manifest};
 use super::parser::release_of;
 use crate::diagnostic::Diagnostic;
 use crate::engine::{Planning, Status};
@@ -19,6 +19,7 @@ use crate::target::Target;
 pub struct Additions {
     pub outputs: Vec<PathId>,
     pub inputs: Vec<PathId>,
+    restat: bool,
 }
 
 type Statements = FxHashMap<EdgeId, Additions>;
@@ -33,6 +34,8 @@ pub struct Dyndeps {
 struct Known {
     files: FxHashMap<PathId, (Content, Arc<Statements>)>,
     producers: FxHashMap<PathId, EdgeId>,
+    /// Outputs that were given to an edge while another had them.
+    contested: FxHashSet<PathId>,
 }
 
 impl Dyndeps {
@@ -59,15 +62,47 @@ impl Dyndeps {
         })
     }
 
-    /// Reads the files that are built already. A shortcut may have passed over the edges that would have done so.
-    pub fn catch_up(&self, manifest: &Manifest, planning: &Planning<'_>) {
-        let status = |file| planning.engine().status(Target::file(file));
-        self.read_ahead(manifest, planning.observer(), |file| {
-            matches!(status(file), Some(Status::Current | Status::Rebuilt))
-        });
+    /// Whether the dyndep file of `edge`, if it has been read, sets `restat`.
+    pub fn restats(&self, manifest: &Manifest, edge: &Edge) -> bool {
+        let Some((file, id)) = edge.dyndep.zip(manifest.node(edge.outputs()[0].path).producer) else {
+            return false;
+        };
+        self.known.lock().files.get(&file).and_then(|file| file.1.get(&id)).is_some_and(|it| it.restat)
     }
 
-    fn read_ahead(&self, manifest: &Manifest, observer: &Observer, is_ready: impl Fn(PathId) -> bool) {
+    /// Makes sure that no finished dyndep file gives one of `outputs` to an edge other than `id`.
+    pub fn check_sole_maker(
+        &self,
+        manifest: &Manifest,
+        id: EdgeId,
+        outputs: &[PathId],
+        planning: &Planning<'_>,
+    ) -> Result<()> {
+        let is_contested = |output: &&PathId| self.known.lock().contested.contains(output);
+        for &output in outputs.iter().filter(is_contested) {
+            // In watch mode a file may have given the output up since it was read.
+            for &file in self.files.iter().filter(|&&file| is_finished(manifest, file, planning)) {
+                let statements = self.load(manifest, file, planning.observer()).unwrap_or_default();
+                let mut rivals =
+                    statements.iter().filter(|(_, additions)| additions.outputs.contains(&output));
+                if let Some((&rival, _)) = rivals.find(|(other, _)| **other != id) {
+                    let (name, rival) = (output.display_from(manifest.root), manifest.edge(rival));
+                    let error = Diagnostic::new(format!("several statements build `{name}`"));
+                    let file = file.display_from(manifest.root);
+                    let step = format!("{file} also gives it to `{}`", rival.outputs()[0].text);
+                    return Err(error.with_step(step, Some(manifest.locate(rival))));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Reads the files that are built already. A shortcut may have passed over the edges that would have done so.
+    pub fn catch_up(&self, manifest: &Manifest, planning: &Planning<'_>) {
+        self.read_ahead(manifest, planning.observer(), |file| is_finished(manifest, file, planning));
+    }
+
+    pub fn read_ahead(&self, manifest: &Manifest, observer: &Observer, is_ready: impl Fn(PathId) -> bool) {
         let is_unread = |file: &&PathId| !self.known.lock().files.contains_key(file);
         for &file in self.files.iter().filter(is_unread).filter(|&&file| is_ready(file)) {
             // A fault in it is for its own edges to report.
@@ -93,10 +128,19 @@ impl Dyndeps {
             known.producers.retain(|_, id| manifest.edge(*id).dyndep != Some(file));
         }
         for (&id, additions) in statements.iter() {
-            known.producers.extend(additions.outputs.iter().map(|&output| (output, id)));
+            for &output in &additions.outputs {
+                if known.producers.insert(output, id).is_some_and(|other| other != id) {
+                    known.contested.insert(output);
+                }
+            }
         }
         Ok(statements)
     }
+}
+
+fn is_finished(manifest: &Manifest, file: PathId, planning: &Planning<'_>) -> bool {
+    manifest.producer(file).is_none()
+        || matches!(planning.engine().status(Target::file(file)), Some(Status::Current | Status::Rebuilt))
 }
 
 /// There are no variables in a dyndep file.
@@ -156,14 +200,19 @@ fn statement<'a>(manifest: &Manifest, lexer: &mut Lexer<'a>) -> Result<(Template
     }
     lexer.paths_after("|", &mut paths)?;
     lexer.end_of_line()?;
-    // Contents decide what follows from a run, so `restat` asks for nothing more.
-    if let Some((name, _)) = lexer.binding()?.filter(|(name, _)| name.raw != b"restat") {
-        return Err(lexer.error(name.span(), "a dyndep file can only set `restat`"));
-    }
+    let restat = match lexer.binding()? {
+        Some((name, value)) if name.raw == b"restat" => !text_of(value).is_empty(),
+        Some((name, _)) => return Err(lexer.error(name.span(), "a dyndep file can only set `restat`")),
+        None => false,
+    };
     let resolve =
         |paths: &[Template<'_>]| paths.iter().map(|&path| manifest.root.join(text_of(path))).collect();
     Ok((
         paths[0],
-        Additions { outputs: resolve(&paths[1..outputs_end]), inputs: resolve(&paths[outputs_end..]) },
+        Additions {
+            outputs: resolve(&paths[1..outputs_end]),
+            inputs: resolve(&paths[outputs_end..]),
+            restat,
+        },
     ))
 }

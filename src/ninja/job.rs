@@ -1,17 +1,20 @@
 //! Runs an edge's command on a worker.
 
 use std::io;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
 
 use super::client::Rules;
 use super::command::{rough_words, steps};
 use super::generator::Generator;
 use super::lexer::Result;
+use super::logging::{Run, logged_command};
 use super::manifest::{Edge, EdgeId};
 use super::reads::{self, Report};
-use super::storing::is_stamp;
+use super::times::{self, LastRun, is_marker};
 use crate::diagnostic::{Diagnostic, exit_code};
-use crate::engine::{Job, JobContext, Outcome, Progress};
-use crate::exec::{Capture, Command, Io, Status, Stream};
+use crate::engine::{Engine, Job, JobContext, Outcome, Progress};
+use crate::exec::{Capture, Command, Io, Signal, Status, Stream};
 use crate::fs::{Digester, PathId, os_string, sys};
 use crate::report::Invocation;
 use crate::target::Target;
@@ -24,10 +27,25 @@ pub struct EdgeJob {
     /// The response file and its content.
     pub response: Option<(PathId, Vec<u8>)>,
     pub report: Report,
+    /// The outputs that the dyndep file adds.
+    pub further_outputs: Vec<PathId>,
     pub generator: Option<Generator>,
     pub assessment: Option<Assessment>,
     /// What the command gave, while the generated files that it read are being checked.
     outcome: Option<Box<Outcome>>,
+}
+
+/// What the shell would have said, had it started a program that died of `signal`.
+fn crash_notice(signal: Signal) -> String {
+    match signal.0 {
+        4 => "Illegal instruction\n".into(),
+        6 => "Aborted\n".into(),
+        8 => "Floating point exception\n".into(),
+        9 => "Killed\n".into(),
+        11 => "Segmentation fault\n".into(),
+        15 => "Terminated\n".into(),
+        number => format!("Killed by signal {number}\n"),
+    }
 }
 
 impl Job for EdgeJob {
@@ -52,7 +70,12 @@ impl Job for EdgeJob {
         if let Some(outcome) = self.outcome.take() {
             return Ok(Progress::Done(*outcome));
         }
+        let shared = &self.rules.0;
+        let running = shared.settings.load_limit.map(|limit| shared.throttle.admit(limit, &context.cancel));
+        let began = times::now();
         let outcome = self.perform(context);
+        drop(running);
+        self.note_run(began, outcome.as_ref().ok().map(|outcome| &outcome.read[..]), &context.engine);
         if let Some(generator) = &self.generator {
             context.observer.wrote_unknown();
             let note = if outcome.is_ok() { Generator::accept } else { Generator::reject };
@@ -83,6 +106,7 @@ impl EdgeJob {
             line: variables.text("command")?,
             response: variables.path("rspfile")?.map(with_content).transpose()?,
             report,
+            further_outputs: Vec::new(),
             generator: None,
             assessment: None,
             outcome: None,
@@ -102,7 +126,46 @@ impl EdgeJob {
         self.rules.manifest().edge(self.edge)
     }
 
+    pub fn logged_command(&self) -> Vec<u8> {
+        logged_command(&self.line, self.response.as_ref().map(|response| &response.1[..]))
+    }
+
+    /// Writes down a run that is over. It has `reads` if it ended well.
+    fn note_run(&self, began: i64, reads: Option<&[PathId]>, engine: &Engine) {
+        let edge = self.edge();
+        let took = Duration::from_nanos(times::now().saturating_sub(began).try_into().unwrap_or(0));
+        let mut run = LastRun::ending_now(&self.rules, edge, began);
+        let Some(reads) = reads else {
+            run.began = LastRun::of(edge, engine).map_or(0, |earlier| earlier.began);
+            return run.keep(edge, engine);
+        };
+        run.keep(edge, engine);
+        // A generator rewrites its own inputs.
+        let time = if self.generator.is_some() { run.ended } else { run.began };
+        let reads = self.report.is_logged().then_some(reads);
+        let run = Run { edge, command: &self.logged_command(), took, time, reads };
+        self.rules.log(&run, &self.further_outputs, engine);
+    }
+
+    /// Under the name `ninja`, omk's own complaint about a job is part of the job's output.
     fn perform(&self, context: &JobContext) -> Result<Outcome> {
+        match self.try_to_perform(context) {
+            Ok(ended) => ended.map_err(|status| {
+                if !context.cancel.is_cancelled() {
+                    self.rules.0.settings.last_failure.store(status.code(), Ordering::Relaxed);
+                }
+                Diagnostic::new(format!("the command {status}")).with_exit_code(status.code())
+            }),
+            Err(error) if self.rules.0.settings.merges_output => {
+                context.io.stdout.write_bytes(format!("ninja: error: {}\n", error.message).as_bytes()).ok();
+                Err(error.with_exit_code(1))
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    /// The inner error is how the command failed.
+    fn try_to_perform(&self, context: &JobContext) -> Result<std::result::Result<Outcome, Status>> {
         let root = self.rules.manifest().root;
         self.prepare(context)?;
         context.announce(&self.line);
@@ -129,11 +192,11 @@ impl EdgeJob {
             }
         }
         if !status.success() {
-            return Err(Diagnostic::new(format!("the command {status}")).with_exit_code(status.code()));
+            return Ok(Err(status));
         }
-        self.collect_reads(trace, &mut outcome)?;
+        self.collect_reads(trace, &mut outcome, context)?;
         self.tidy();
-        Ok(outcome)
+        Ok(Ok(outcome))
     }
 
     /// Makes the directories that the command writes into, and its response file.
@@ -164,7 +227,14 @@ impl EdgeJob {
             step.words.extend(trace.into_iter().flat_map(|trace| trace.extra_args(number)));
             match Command::new(program, step.words, &cwd, env.clone()).run(io, &context.cancel) {
                 Ok(Status::SUCCESS) => {}
-                Ok(status) => return Ok(status),
+                Ok(status) => {
+                    if let Status::Signaled(signal) = status
+                        && !context.cancel.is_cancelled()
+                    {
+                        io.stderr.write_bytes(crash_notice(signal).as_bytes()).ok();
+                    }
+                    return Ok(status);
+                }
                 // The shell may know better, and otherwise says what is wrong as it does under Ninja.
                 Err(_) => return through_shell(&self.line[step.start..]),
             }
@@ -172,10 +242,11 @@ impl EdgeJob {
         Ok(Status::SUCCESS)
     }
 
-    fn collect_reads(&self, trace: Option<Trace>, outcome: &mut Outcome) -> Result<()> {
+    fn collect_reads(&self, trace: Option<Trace>, outcome: &mut Outcome, context: &JobContext) -> Result<()> {
         let manifest = self.rules.manifest();
         if let Some(depfile) = self.report.depfile() {
-            match reads::listed_in(depfile, manifest.root)? {
+            context.observer.wrote(depfile);
+            match reads::listed_in(depfile, manifest.root, &context.observer)? {
                 Some(files) => outcome.read = files,
                 // Having read a file that is not there keeps the edge stale, as the lack of its depfile does in Ninja.
                 None if matches!(self.report, Report::Depfile(_)) => {
@@ -191,13 +262,13 @@ impl EdgeJob {
             outcome.absent = reads.absent;
             let mut outputs = self.edge().outputs().iter();
             outcome.unstorable =
-                reads.incomplete || outputs.any(|name| is_stamp(name.path, sys::stamp(name.path)));
+                reads.incomplete || outputs.any(|name| is_marker(name.path, sys::stamp(name.path)));
         }
         Ok(())
     }
 
     fn tidy(&self) {
-        let settings = self.rules.0.settings;
+        let settings = &self.rules.0.settings;
         let response = self.response.as_ref().map(|file| file.0).filter(|_| !settings.keeps_response_files);
         let depfile = self
             .report

@@ -142,6 +142,24 @@ impl<'a> Lexer<'a> {
         }
     }
 
+    /// Passes the rest of a statement, with its indented block, without looking into it.
+    pub fn skip_statement(&mut self) {
+        while let Some(end) = memchr::memchr(b'\n', self.rest()) {
+            let line = &self.rest()[..end];
+            let dollars = line.strip_suffix(b"\r").unwrap_or(line).iter().rev().take_while(|&&it| it == b'$');
+            let goes_on = dollars.count() % 2 == 1;
+            self.at += end + 1;
+            if goes_on {
+                continue;
+            }
+            self.after_comments();
+            if !self.rest().starts_with(b" ") {
+                return;
+            }
+        }
+        self.at = self.text.len();
+    }
+
     /// The next `name = value` of an indented block.
     pub fn binding(&mut self) -> Result<Option<(Template<'a>, Template<'a>)>> {
         let is_blank = matches!(self.after_comments(), [] | [b'\n', ..] | [b'\r', b'\n', ..]);

@@ -100,13 +100,22 @@ impl Edge {
 #[derive(Clone, Copy, Default)]
 pub struct Node {
     pub producer: Option<EdgeId>,
-    pub is_mentioned: bool,
+    /// How its producer spells it, or else the first statement that mentions it.
+    pub text: Option<Symbol>,
     pub is_input: bool,
+}
+
+impl Node {
+    pub fn is_mentioned(self) -> bool {
+        self.text.is_some()
+    }
 }
 
 pub struct Manifest {
     /// Where commands run, and what relative paths start from.
     pub root: PathId,
+    /// The highest directory that a relative path leads to. It often holds the sources, and `root` within them.
+    pub top: PathId,
     /// The first is the main file.
     pub sources: Vec<(PathId, Vec<u8>)>,
     /// The first is the main file's.
@@ -129,6 +138,30 @@ impl Manifest {
 
     pub fn producer(&self, path: PathId) -> Option<&Edge> {
         self.node(path).producer.map(|id| self.edge(id))
+    }
+
+    /// Raises [`Self::top`] as far as the `../` at the start of `text` go.
+    pub(super) fn reach_up_for(&mut self, text: &[u8]) {
+        let levels = text.chunks(3).take_while(|part| part == b"../").count();
+        if let Some(dir) = self.root.ancestors().nth(levels)
+            && self.top.is_within(dir)
+            && dir.parent().is_some()
+        {
+            self.top = dir;
+        }
+    }
+
+    /// The name by which Ninja would know `path`.
+    pub fn spell(&self, path: PathId) -> Vec<u8> {
+        match self.node(path).text {
+            Some(text) => text.bytes().to_vec(),
+            None if path.is_within(self.top) => path.relative_to(self.root),
+            None => path.to_bytes(),
+        }
+    }
+
+    pub fn build_directory(&self) -> PathId {
+        self.root.join(self.variable(0, b"builddir"))
     }
 
     pub fn rule_name(&self, edge: &Edge) -> &'static [u8] {
@@ -168,7 +201,7 @@ impl Manifest {
     fn goal(&self, word: &[u8]) -> Result<Name, Diagnostic> {
         let text = word.strip_suffix(b"^").unwrap_or(word);
         let path = self.root.join(text);
-        if !self.node(path).is_mentioned {
+        if !self.node(path).is_mentioned() {
             let mut error = Diagnostic::new(format!("unknown target `{}`", text.as_bstr()));
             let likely = near_miss(text, self.outputs().map(|name| name.text));
             error.help.extend(likely.map(|name| format!("did you mean `{name}`?")));

@@ -12,7 +12,7 @@ use crate::engine::Pool;
 use crate::fs::{Observer, PathId, Symbol};
 
 /// Only a file that includes itself gets this deep.
-const DEEPEST_INCLUDE: usize = 100;
+pub const DEEPEST_INCLUDE: usize = 100;
 
 struct Parser<'a> {
     manifest: Manifest,
@@ -44,6 +44,7 @@ impl Manifest {
             edges: Vec::new(),
             nodes: Vec::new(),
             defaults: Vec::new(),
+            top: root,
         };
         let pools = [(Symbol::new(CONSOLE_POOL), 1)].into_iter().collect();
         let mut parser = Parser { manifest, observer, names: Vec::new(), pools };
@@ -141,7 +142,7 @@ impl Parser<'_> {
         }
         for &path in &file.paths {
             let name = self.name(file, &[], path)?;
-            if !self.manifest.node(name.path).is_mentioned {
+            if !self.manifest.node(name.path).is_mentioned() {
                 return Err(file.lexer.error(path.span(), format!("unknown target `{}`", name.text)));
             }
             self.manifest.defaults.push(name);
@@ -212,6 +213,9 @@ impl Parser<'_> {
             let mut parts = text.strip_prefix(b"/").unwrap_or(&text).split(|&byte| byte == b'/');
             let is_canonical = !parts.any(|part| matches!(part, b"" | b"." | b".."));
             let spelled = if is_canonical { written } else { Symbol::new(canonical(&text)) };
+            if spelled.bytes().starts_with(b"../") {
+                self.manifest.reach_up_for(spelled.bytes());
+            }
             Name { path: self.manifest.root.join(&text), text: spelled }
         }))
     }
@@ -288,16 +292,16 @@ impl Parser<'_> {
                     continue;
                 }
             }
-            (node.producer, node.is_mentioned) = (Some(id), true);
+            (node.producer, node.text) = (Some(id), Some(output.text));
         }
         for input in edge.inputs() {
             let node = slot(nodes, input.path.index());
-            node.is_mentioned = true;
+            node.text.get_or_insert(input.text);
             node.is_input |= node.producer != Some(id);
         }
-        edge.list(List::Validations)
-            .iter()
-            .for_each(|name| slot(nodes, name.path.index()).is_mentioned = true);
+        for name in edge.list(List::Validations) {
+            slot(nodes, name.path.index()).text.get_or_insert(name.text);
+        }
         Ok(())
     }
 }

@@ -7,8 +7,8 @@ use bstr::ByteSlice;
 use super::lexer::Result;
 use super::variables::Variables;
 use crate::diagnostic::Diagnostic;
-use crate::fs::PathId;
 use crate::fs::depfile::{self, Dialect};
+use crate::fs::{Observer, PathId};
 
 const ENGLISH_NOTE: &[u8] = b"Note: including file: ";
 
@@ -43,6 +43,11 @@ impl Report {
         if let Self::Depfile(path) = *self { Some(path) } else { None }
     }
 
+    /// Whether what the command read goes into `.ninja_deps`.
+    pub fn is_logged(&self) -> bool {
+        matches!(self, Self::Gcc(_) | Self::Msvc(_))
+    }
+
     pub fn depfile(&self) -> Option<PathId> {
         match *self {
             Self::Gcc(path) | Self::Depfile(path) => Some(path),
@@ -52,11 +57,11 @@ impl Report {
 }
 
 /// The files that a depfile lists, or `None` if it is not there.
-pub fn listed_in(file: PathId, root: PathId) -> Result<Option<Vec<PathId>>> {
+pub fn listed_in(file: PathId, root: PathId, observer: &Observer) -> Result<Option<Vec<PathId>>> {
     let unreadable = |cause: &dyn std::fmt::Display| {
         Diagnostic::new(format!("cannot read the depfile {}: {cause}", file.display_from(root)))
     };
-    let text = match std::fs::read(file.to_path_buf()) {
+    let text = match observer.read(file) {
         Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
         text => text.map_err(|error| unreadable(&error))?,
     };

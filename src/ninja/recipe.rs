@@ -10,8 +10,10 @@ use super::lexer::Result;
 use super::manifest::{Edge, EdgeId};
 use super::reads::{self, Report};
 use super::storing;
+use super::times::{self, Inputs};
+use crate::db::Record;
 use crate::engine::{Action, Mode, Plan, Planning, Recipe, Status};
-use crate::fs::{Digester, Kind, PathId};
+use crate::fs::{Digest, Digester, PathId};
 use crate::report::Reason;
 use crate::target::{Dependency, Target};
 use crate::tools::Assessment;
@@ -31,24 +33,29 @@ impl Recipe for EdgeRecipe {
         let report = Report::of(self.rules.manifest().variables(self.edge()))?;
         if !std::mem::replace(&mut self.has_asked, true) {
             let mut needs = self.follow_dyndep(planning)?;
-            let listed = self.listed(&report).into_iter().flatten();
+            let listed = self.listed(&report, planning).into_iter().flatten();
             needs.extend(self.rules.generated(listed, self.edge).into_iter().map(Dependency::order));
             if !needs.is_empty() {
                 return Ok(Plan::Need(needs));
             }
         }
         let mut job = EdgeJob::new(&self.rules, self.edge, report)?;
-        let mut command = job.digest();
-        let mut cause = self.weigh_sources(planning, &mut command)?.or_else(|| self.missing_output(planning));
+        job.further_outputs.clone_from(&self.further_outputs);
+        let record = planning.engine().recorded(Target::file(self.edge().outputs()[0].path));
+        let command = self.command(&job, record.as_deref(), planning);
+        let mut cause = self.missing_source(planning)?.or_else(|| self.missing_output(planning));
         if self.rules.manifest().variables(self.edge()).is_set("generator")? {
             let (generator, staleness) = self.judge_generator(&job.report, planning);
             (job.generator, cause) = (Some(generator), cause.or(staleness));
             if cause.is_none() {
                 return Ok(Plan::Nothing);
             }
+        } else {
+            let inputs = Inputs { rules: &self.rules, planning, edge: self.edge(), sources: &self.sources };
+            cause = cause.or(inputs.unseen_change(record.as_deref())?);
         }
         let cause = cause.or_else(|| self.change_of_depfile(&job.report, planning));
-        self.action(job, &command, cause, planning).map(Plan::Run)
+        self.action(job, command, cause, planning).map(Plan::Run)
     }
 }
 
@@ -65,11 +72,11 @@ impl EdgeRecipe {
     fn action(
         &self,
         mut job: EdgeJob,
-        command: &Digester,
+        command: Digest,
         cause: Option<Reason>,
         planning: &Planning<'_>,
     ) -> Result<Action> {
-        let (manifest, edge, settings) = (self.rules.manifest(), self.edge(), self.rules.0.settings);
+        let (manifest, edge, settings) = (self.rules.manifest(), self.edge(), &self.rules.0.settings);
         let mut side_outputs = self.further_outputs.clone();
         side_outputs.extend(job.report.kept_depfile());
         let stores = settings.stores && cause.is_none() && !edge.uses_console();
@@ -88,16 +95,18 @@ impl EdgeRecipe {
             console: edge.uses_console(),
             store,
             description: (!description.is_empty()).then(|| description.to_str_lossy().into_owned()),
-            ..Action::new(command.finish(), manifest.root, Box::new(job))
+            ..Action::new(command, manifest.root, Box::new(job))
         })
     }
 
     fn follow_dyndep(&mut self, planning: &Planning<'_>) -> Result<Vec<Dependency>> {
         let (manifest, dyndeps) = (self.rules.manifest(), &self.rules.0.dyndeps);
         let additions = dyndeps.additions(manifest, self.edge, planning.observer())?;
-        if additions.inputs.iter().any(|&input| self.rules.producer(input).is_none()) {
+        let is_unknown = |&input: &PathId| self.rules.producer(input).is_none();
+        if !additions.outputs.is_empty() || additions.inputs.iter().any(is_unknown) {
             dyndeps.catch_up(manifest, planning);
         }
+        dyndeps.check_sole_maker(manifest, self.edge, &additions.outputs, planning)?;
         let inputs = self.rules.through_phonies(additions.inputs);
         self.sources.extend(&inputs);
         self.further_outputs = additions.outputs;
@@ -110,8 +119,13 @@ impl EdgeRecipe {
     }
 
     /// What a depfile that stays on disk lists now. A damaged one is as good as none: the command writes it anew.
-    fn listed(&self, report: &Report) -> Option<Vec<PathId>> {
-        reads::listed_in(report.kept_depfile()?, self.rules.manifest().root).ok()?
+    fn listed(&self, report: &Report, planning: &Planning<'_>) -> Option<Vec<PathId>> {
+        reads::listed_in(
+            report.kept_depfile()?,
+            self.rules.manifest().root,
+            &planning.observer().unrecorded(),
+        )
+        .ok()?
     }
 
     /// Whether such a depfile has gone, or has been given further files, since the command last ran.
@@ -122,45 +136,59 @@ impl EdgeRecipe {
         // Without its output the edge is stale anyway, and may yet be restored.
         let has_output = planning.observer().disk().kind(output).exists();
         let record = planning.engine().recorded(Target::file(output)).filter(|_| has_output)?;
-        let Some(listed) = self.listed(report) else { return Some(Reason::OutputMissing(depfile)) };
+        let Some(listed) = self.listed(report, planning) else { return Some(Reason::OutputMissing(depfile)) };
         let known: FxHashSet<_> =
             record.reads().chain(record.outputs.iter().map(|output| output.0)).collect();
         let added = listed.into_iter().find(|path| *path != depfile && !known.contains(path));
         added.map(|path| Reason::InputAdded(Target::file(path)))
     }
 
-    /// Adds to `command` what the contents of the sources leave unsaid. Finds one that is never current.
-    ///
-    /// A stamp file, a directory, or an output that is never written stands for work that its edge does elsewhere.
-    fn weigh_sources(&self, planning: &Planning<'_>, command: &mut Digester) -> Result<Option<Reason>> {
-        let (manifest, engine) = (self.rules.manifest(), planning.engine());
-        let mut cause = None;
+    /// A source that its edge never writes is always new, unless it is an alias or its edge has `restat`.
+    fn missing_source(&self, planning: &Planning<'_>) -> Result<Option<Reason>> {
         for &path in &self.sources {
-            let Some(id) = self.rules.producer(path) else { continue };
+            let Some(maker) = self.rules.producer(path).map(|id| self.rules.manifest().edge(id)) else {
+                continue;
+            };
             // The engine has the source's stamp among what this rule rests on.
-            let (maker, stamp) = (manifest.edge(id), planning.observer().disk().stamp(path));
-            match stamp.kind {
-                Kind::Missing => {
-                    let is_excused = match maker.is_phony() {
-                        true => !maker.inputs().is_empty(),
-                        false => manifest.variables(maker).is_set("restat")?,
-                    };
-                    cause = cause.or((!is_excused).then_some(Reason::InputChanged(Target::file(path))));
-                }
-                _ if maker.is_phony() => {}
-                Kind::Directory => {
-                    let record = engine.recorded(Target::file(maker.outputs()[0].path)).unwrap_or_default();
-                    command.digest(record.command.unwrap_or_default());
-                    let declared = record.inputs.iter().map(|input| input.1);
-                    declared
-                        .chain(record.discovered.iter().map(|file| file.1))
-                        .for_each(|it| _ = command.content(it));
-                }
-                _ if storing::is_stamp(path, stamp) => _ = command.number(stamp.modified as u64),
-                _ => {}
+            if planning.observer().disk().stamp(path).kind.exists() {
+                continue;
+            }
+            let is_excused =
+                if maker.is_phony() { !maker.inputs().is_empty() } else { self.rules.restats(maker)? };
+            if !is_excused {
+                return Ok(Some(Reason::InputChanged(Target::file(path))));
             }
         }
-        Ok(cause)
+        Ok(None)
+    }
+
+    /// The command's digest. Records of omk 0.1.0 have generated markers and directories in it, and stay good.
+    fn command(&self, job: &EdgeJob, record: Option<&Record>, planning: &Planning<'_>) -> Digest {
+        let plain = job.digest().finish();
+        match record.and_then(|record| record.command) {
+            Some(recorded) if recorded != plain && recorded == self.with_markers(job.digest(), planning) => {
+                recorded
+            }
+            _ => plain,
+        }
+    }
+
+    fn with_markers(&self, mut command: Digester, planning: &Planning<'_>) -> Digest {
+        for &path in &self.sources {
+            let maker = self.rules.producer(path).map(|id| self.rules.manifest().edge(id));
+            let Some(maker) = maker.filter(|maker| !maker.is_phony()) else { continue };
+            let stamp = planning.observer().disk().stamp(path);
+            if stamp.kind.is_dir() {
+                let record =
+                    planning.engine().recorded(Target::file(maker.outputs()[0].path)).unwrap_or_default();
+                command.digest(record.command.unwrap_or_default());
+                record.inputs.iter().for_each(|input| _ = command.content(input.1));
+                record.discovered.iter().for_each(|file| _ = command.content(file.1));
+            } else if times::is_marker(path, stamp) {
+                command.number(stamp.modified as u64);
+            }
+        }
+        command.finish()
     }
 
     fn judge_generator(&self, report: &Report, planning: &Planning<'_>) -> (Generator, Option<Reason>) {
@@ -168,7 +196,9 @@ impl EdgeRecipe {
         let outputs: Vec<_> = self.edge().outputs().iter().map(|name| name.path).collect();
         let discovered = match *report {
             Report::None => Some(Vec::new()),
-            Report::Depfile(depfile) => planning.observer().content(depfile).ok().and(self.listed(report)),
+            Report::Depfile(depfile) => {
+                planning.observer().content(depfile).ok().and(self.listed(report, planning))
+            }
             Report::Gcc(_) | Report::Msvc(_) => {
                 engine.recorded(Target::file(outputs[0])).map(|it| it.reads().collect())
             }

@@ -1,21 +1,13 @@
 //! The terms on which an edge's result goes to the artifact store.
 
-use bstr::ByteSlice;
-
 use super::client::Rules;
-use super::command::steps;
+use super::command::{rough_words, steps};
 use super::job::EdgeJob;
 use crate::engine::Planning;
-use crate::fs::{Digester, PathId, Stamp};
+use crate::fs::{Digester, PathId};
 use crate::shell::{Pipeline, Redirections, Simple, Word};
 use crate::store::{Keep, Policy};
 use crate::tools::{Line, Request};
-
-/// Whether an output only marks the time at which its command did something else.
-pub fn is_stamp(path: PathId, stamp: Stamp) -> bool {
-    let name = path.name().bytes();
-    stamp.kind.is_file() && (stamp.size == 0 || name.ends_with(b"stamp") || name.starts_with(b"stamp"))
-}
 
 fn simple(words: impl IntoIterator<Item = Vec<u8>>) -> Pipeline {
     let words = words.into_iter().map(Word::exact).collect();
@@ -24,11 +16,7 @@ fn simple(words: impl IntoIterator<Item = Vec<u8>>) -> Pipeline {
 
 /// The programs that a line for the shell seems to start. A word too many only adds to the key.
 fn programs_of(line: &[u8]) -> Pipeline {
-    let program = |command: &[u8]| {
-        let word = command.fields().find(|word| !word.contains(&b'='))?;
-        Some(simple([word.trim_with(|letter| matches!(letter, '"' | '\'')).to_vec()]))
-    };
-    Pipeline::Sequence(line.split(|byte| b"&|;(`".contains(byte)).filter_map(program).collect())
+    Pipeline::Sequence(rough_words(line).into_iter().map(|words| simple(words.into_iter().take(1))).collect())
 }
 
 /// Asks the known tools about the job's command, and adds what it will also write to `side_outputs`.

@@ -111,6 +111,12 @@ impl Expansion<'_> {
             b"out" => self.push_names(edge.list(List::Outputs), b' ', out),
             _ if let Some(value) = find(&edge.variables, name) => out.extend_from_slice(value),
             _ if let Some((name, raw)) = of_rule() => {
+                // Ninja gives a statement without variables those of its file as its own, whatever its manual says.
+                if edge.variables.is_empty()
+                    && let Some(value) = manifest.scopes[edge.scope].variables.get(name)
+                {
+                    return out.extend_from_slice(value);
+                }
                 self.is_cyclic = self.open.contains(name);
                 self.open.push(*name);
                 expand(raw, out, |name, out| self.push(name, out));

@@ -20,6 +20,7 @@ pub use diagnostics::{as_word, print_diagnostic};
 pub use event::{Ending, Event, Failure, JobId, JobInfo, Listener, Reason, Undeclared};
 pub use graph::{BuildGraph, GraphRule, Invocation};
 pub use links::{Links, Walk};
+pub use ninja::check_ninja_status;
 pub use reporter::{Reporter, Verdict};
 pub use settings::{Color, Echo, ReportSettings, Verbosity};
 pub use timings::Timings;

@@ -133,14 +133,17 @@ impl Reporter {
         self.0.round_ended.notify_all();
         exec::erase_overlay();
         state.relay.drain();
-        state.sum_up(failures);
+        if state.transcript.is_none() {
+            state.sum_up(failures);
+        }
         let took = state.began.elapsed();
         let written = state.write_files(graph.as_ref(), took);
         let line = closing_line(verdict, took, state.progress.tally, self.0.palettes[0]);
-        match state.transcript.as_mut().map(|transcript| transcript.close(verdict)) {
+        let State { transcript, settings, .. } = &mut *state;
+        match transcript.as_mut().map(|transcript| transcript.close(verdict, settings)) {
             None => state.status(&line),
-            Some(Some(line)) if !state.settings.verbosity.silent => state.relay.interject(Stdio::Out, line),
-            Some(_) => {}
+            Some(Some(line)) => state.relay.interject(Stdio::Out, line),
+            Some(None) => {}
         }
         written
     }
@@ -257,7 +260,7 @@ impl State {
         if failure.repeated {
             failure.output.iter().for_each(|(stream, bytes)| self.relay.console.write(*stream, bytes));
         }
-        if is_omk_speaking(&failure.diagnostic) {
+        if is_omk_speaking(&failure.diagnostic) && !(failure.by_command && self.transcript.is_some()) {
             self.diagnostic(&failure.diagnostic, Severity::Error, palette);
         } else if self.transcript.is_none() {
             // The command has said what is wrong, so its rule's source would only be in the way.

@@ -3,12 +3,17 @@
 use libtest_mimic::Trial;
 
 use crate::project::{Project, wait_until};
-use crate::support::trial;
+use crate::support::{find_program, trial};
+
+/// The Ninja to compare with. `.ci/test` provides it.
+const REFERENCE: &str = "ninja-1.13";
 
 pub fn tests() -> Vec<Trial> {
     let mut tests = tests![
         faults_have_a_place,
         contents_decide,
+        only_known_tools_stop_a_rebuild: "gcc" "ar",
+        a_crash_is_named: "gcc",
         watching_follows_the_graph_and_the_file,
         the_store_is_keyed_by_programs_and_headers: "gcc",
         queries_and_cleaning_work,
@@ -17,7 +22,7 @@ pub fn tests() -> Vec<Trial> {
         meson_uses_omk: "meson" "gcc",
     ];
     for (name, file, script) in cases() {
-        tests.push(trial(format!("ninja::same::{name}"), &["ninja"], move || {
+        tests.push(trial(format!("ninja::same::{name}"), &[REFERENCE], move || {
             compare(file, script);
             Ok(())
         }));
@@ -41,6 +46,13 @@ fn under_omk(files: &[(&str, &str)]) -> Project {
     project
 }
 
+/// A project in which `ninja` is the real one.
+fn under_ninja(files: &[(&str, &str)]) -> Project {
+    let project = Project::new(files);
+    std::os::unix::fs::symlink(find_program(REFERENCE).unwrap(), project.bin.join("ninja")).unwrap();
+    project
+}
+
 /// `b` builds and names the jobs that ran; `put` writes a file, late enough for Ninja to see it as newer.
 const FUNCTIONS: &str = r#"
 b() { echo "> $*"; NINJA_STATUS='ran ' ninja -j1 "$@" >.log 2>.errors; echo "exit $?"; sort .log; }
@@ -49,7 +61,7 @@ put() { sleep 0.02; mkdir -p "$(dirname "$1")"; printf -- "$2" > "$1"; }
 
 fn compare(file: &str, script: &str) {
     let files = [("build.ninja", file)];
-    let [theirs, ours] = [Project::new(&files), under_omk(&files)].map(|project| {
+    let [theirs, ours] = [under_ninja(&files), under_omk(&files)].map(|project| {
         let output = project.sh(&format!("{FUNCTIONS}{script}"));
         (output.stdout + &output.stderr).replace(project.root.to_str().unwrap(), "ROOT")
     });
@@ -94,11 +106,35 @@ fn contents_decide() {
     let ran = |edit: &str| project.sh(&format!(": > log; {edit}; omk --ninja -s; cat log")).ok();
     assert_eq!(ran("true"), "b\nc\n");
     assert_eq!(ran("touch a"), "");
-    assert_eq!(ran("echo 2 >> a"), "b\n");
+    // Its command may have written more than `b`.
+    assert_eq!(ran("echo 2 >> a"), "b\nc\n");
     assert_eq!(ran("echo 3 > a; touch -d 2001-01-01 a"), "b\nc\n");
     assert_eq!(ran("echo spoilt > c"), "c\n");
     project.write("a", "4\n");
     assert!(project.omk(&["--ninja", "--explain"]).ok().contains("omk explain: b: "));
+}
+
+fn only_known_tools_stop_a_rebuild() {
+    let file = "rule run\n  command = $line\n  description = $out\n\
+        build done: run schema\n  line = cp schema hidden && echo done > done\n\
+        build a.o: run a.c | done\n  line = gcc -c a.c -o a.o\n\
+        build a.a: run a.o\n  line = rm -f a.a && ar qcD a.a a.o\n\
+        build all: run a.a\n  line = cat hidden a.a > all\n";
+    let project = under_omk(&[("build.ninja", file), ("a.c", "int a;\n"), ("schema", "1\n")]);
+    let ran = |edit: &str| project.sh(&format!("{edit}; NINJA_STATUS= ninja")).ok();
+    assert_eq!(ran("true"), "done\na.o\na.a\nall\n");
+    assert_eq!(ran("echo '/* note */' >> a.c"), "a.o\n");
+    assert_eq!(ran("rm a.a"), "a.a\n");
+    // What the marker stands for reaches the end, though nothing on the way changes.
+    assert_eq!(ran("echo 2 > schema"), "done\na.o\na.a\nall\n");
+    assert_eq!(ran("true"), "ninja: no work to do.\n");
+}
+
+fn a_crash_is_named() {
+    let source = "#include <stdlib.h>\nint main(void) { abort(); }\n";
+    let project = under_omk(&[("build.ninja", "rule r\n  command = ./a.out\nbuild x: r\n"), ("a.c", source)]);
+    let output = project.sh("gcc a.c && ninja").stdout;
+    assert!(output.contains("FAILED: [code=134] x \n./a.out\nAborted\n"), "{output}");
 }
 
 fn watching_follows_the_graph_and_the_file() {
@@ -184,7 +220,7 @@ fn go_through_edits(description: &str, configure: &str) -> Project {
     assert!(project.read("out/compile_commands.json").contains("greet.c"));
     project.sh("ninja -C out clean").ok();
     assert!(
-        !project.exists("out/hello") && project.exists("out/.omakedb") && !project.exists("out/.ninja_log")
+        !project.exists("out/hello") && project.exists("out/.omakedb") && project.exists("out/.ninja_log")
     );
     assert_eq!(count(&jobs("true"), "C object"), 2);
     project

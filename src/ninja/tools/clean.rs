@@ -16,9 +16,9 @@ pub fn clean(call: &Call<'_>) -> Result<Vec<u8>> {
     let (edges, mut paths) = (chosen_edges(call)?, Vec::new());
     // Given targets, only the outputs on the way to them go.
     let mut wanted = FxHashSet::default();
-    if !call.words.is_empty() && !call.switches.contains(&b'r') {
+    if !call.arguments.words.is_empty() && !call.arguments.has(b'r') {
         let inputs = edges.iter().flat_map(|&id| manifest.edge(id).inputs());
-        wanted.extend(inputs.chain(&manifest.goals(&call.words)?).map(|name| name.path));
+        wanted.extend(inputs.chain(&manifest.goals(&call.arguments.words)?).map(|name| name.path));
     }
     for id in edges.into_iter().filter(|&id| !manifest.edge(id).is_phony()) {
         let (edge, dyndeps) = (manifest.edge(id), &call.rules.0.dyndeps);
@@ -40,30 +40,41 @@ pub fn clean(call: &Call<'_>) -> Result<Vec<u8>> {
 fn chosen_edges(call: &Call<'_>) -> Result<Vec<EdgeId>> {
     let manifest = call.rules.manifest();
     let all = (0..manifest.edges.len()).map(EdgeId);
-    if call.switches.contains(&b'r') {
+    if call.arguments.has(b'r') {
         let is_rule = |word: &[u8]| manifest.rules.iter().any(|rule| rule.name.bytes() == word);
-        return match call.words.iter().find(|word| !is_rule(word)) {
-            _ if call.words.is_empty() => Err(Diagnostic::new("`-r` needs the rules to clean")),
+        return match call.arguments.words.iter().find(|word| !is_rule(word)) {
+            _ if call.arguments.words.is_empty() => Err(Diagnostic::new("`-r` needs the rules to clean")),
             Some(word) => Err(Diagnostic::new(format!("unknown rule `{word}`"))),
             None => Ok(all
-                .filter(|&id| call.words.iter().any(|word| word == manifest.rule_name(manifest.edge(id))))
+                .filter(|&id| {
+                    call.arguments.words.iter().any(|word| word == manifest.rule_name(manifest.edge(id)))
+                })
                 .collect()),
         };
-    } else if !call.words.is_empty() {
-        return Ok(edges_for(manifest, &manifest.goals(&call.words)?));
+    } else if !call.arguments.words.is_empty() {
+        return Ok(edges_for(manifest, &manifest.goals(&call.arguments.words)?));
     }
     let is_generator = |id| manifest.variables(manifest.edge(id)).is_set("generator").unwrap_or(true);
-    Ok(all.filter(|&id| call.switches.contains(&b'g') || !is_generator(id)).collect())
+    Ok(all.filter(|&id| call.arguments.has(b'g') || !is_generator(id)).collect())
 }
 
+/// The outputs in `.ninja_log` that no statement mentions any more. One that has been edited since is the user's.
 pub fn dead(call: &Call<'_>) -> Result<Vec<u8>> {
+    let (rules, manifest, observer) = (call.rules, call.rules.manifest(), call.engine.observer());
     call.engine.attach();
-    let is_untouched = |path, content| call.engine.observer().content(path).is_ok_and(|now| now == content);
-    let dead = call.rules.dead(call.engine.made_files());
-    remove(
-        call,
-        dead.iter().filter(|file| is_untouched(file.path, file.content)).map(|file| file.path).collect(),
-    )
+    rules.0.dyndeps.read_ahead(manifest, observer, |_| true);
+    let mut dead: Vec<_> =
+        rules.0.logs.builds.lock().entries().keys().map(|it| manifest.root.join(it)).collect();
+    // Earlier releases kept no log. With a `builddir`, their database may also hold what other files built.
+    if manifest.build_directory() == manifest.root {
+        dead.extend(rules.dead(call.engine.made_files()).iter().map(|file| file.path));
+    }
+    let is_edited =
+        |path| call.engine.made(path).is_some_and(|made| observer.content(path).ok() != Some(made.content));
+    dead.retain(|&path| {
+        !manifest.node(path).is_mentioned() && rules.producer(path).is_none() && !is_edited(path)
+    });
+    remove(call, dead)
 }
 
 fn remove(call: &Call<'_>, mut paths: Vec<PathId>) -> Result<Vec<u8>> {

@@ -7,11 +7,9 @@ use rustc_hash::FxHashSet;
 
 use super::{Call, line};
 use crate::diagnostic::Diagnostic;
-use crate::ninja::command::push_quoted;
 use crate::ninja::lexer::{Result, expand};
 use crate::ninja::manifest::{Edge, EdgeId, List, Manifest, Name};
 use crate::ninja::variables::find;
-use crate::target::Target;
 
 /// The edges that `goals` lead to, each after those that it needs.
 pub fn edges_for(manifest: &Manifest, goals: &[Name]) -> Vec<EdgeId> {
@@ -31,7 +29,7 @@ pub fn edges_for(manifest: &Manifest, goals: &[Name]) -> Vec<EdgeId> {
 
 fn wanted_edges<'a>(call: &Call<'a>) -> Result<impl Iterator<Item = &'a Edge>> {
     let manifest = call.rules.manifest();
-    Ok(edges_for(manifest, &manifest.goals(&call.words)?).into_iter().map(|id| manifest.edge(id)))
+    Ok(edges_for(manifest, &manifest.goals(&call.arguments.words)?).into_iter().map(|id| manifest.edge(id)))
 }
 
 fn sorted_lines<T: AsRef<[u8]> + Ord>(lines: impl Iterator<Item = T>) -> Vec<u8> {
@@ -42,8 +40,12 @@ fn sorted_lines<T: AsRef<[u8]> + Ord>(lines: impl Iterator<Item = T>) -> Vec<u8>
 
 pub fn commands(call: &Call<'_>) -> Result<Vec<u8>> {
     let manifest = call.rules.manifest();
-    let edges: Vec<_> = match call.switches.contains(&b's') {
-        true => manifest.goals(&call.words)?.iter().filter_map(|goal| manifest.producer(goal.path)).collect(),
+    let edges: Vec<_> = match call.arguments.has(b's') {
+        true => manifest
+            .goals(&call.arguments.words)?
+            .iter()
+            .filter_map(|goal| manifest.producer(goal.path))
+            .collect(),
         false => wanted_edges(call)?.collect(),
     };
     let mut out = Vec::new();
@@ -53,21 +55,12 @@ pub fn commands(call: &Call<'_>) -> Result<Vec<u8>> {
     Ok(out)
 }
 
-pub fn inputs(call: &Call<'_>) -> Result<Vec<u8>> {
-    let quoted = |name: &Name| {
-        let mut text = Vec::new();
-        push_quoted(name.text.bytes(), &mut text);
-        text
-    };
-    Ok(sorted_lines(wanted_edges(call)?.filter(|edge| !edge.is_phony()).flat_map(Edge::inputs).map(quoted)))
-}
-
 pub fn rules(call: &Call<'_>) -> Result<Vec<u8>> {
     let manifest = call.rules.manifest();
     Ok(sorted_lines(manifest.scopes[0].rules.iter().map(|(name, &rule)| {
         let mut text = name.bytes().to_vec();
         if let Some(raw) =
-            find(&manifest.rules[rule].variables, b"description").filter(|_| call.switches.contains(&b'd'))
+            find(&manifest.rules[rule].variables, b"description").filter(|_| call.arguments.has(b'd'))
         {
             text.extend(b": ");
             expand(raw, &mut text, |name, out| out.extend([b"${", name, b"}"].concat()));
@@ -78,7 +71,7 @@ pub fn rules(call: &Call<'_>) -> Result<Vec<u8>> {
 
 pub fn targets(call: &Call<'_>) -> Result<Vec<u8>> {
     let manifest = call.rules.manifest();
-    let words: Vec<&[u8]> = call.words.iter().map(|word| word.as_bytes()).collect();
+    let words: Vec<&[u8]> = call.arguments.words.iter().map(|word| word.as_bytes()).collect();
     let mut out = Vec::new();
     match words[..] {
         [] | [b"depth"] => return Ok(tree(manifest, 1)),
@@ -128,14 +121,14 @@ fn tree(manifest: &Manifest, limit: usize) -> Vec<u8> {
 
 pub fn query(call: &Call<'_>) -> Result<Vec<u8>> {
     let manifest = call.rules.manifest();
-    if call.words.is_empty() {
+    if call.arguments.words.is_empty() {
         return Err(Diagnostic::new("`-t query` needs a target"));
     }
     let mut out = Vec::new();
     let list = |out: &mut Vec<u8>, mark: &str, names: &[Name]| {
         names.iter().for_each(|name| line(out, &[b"    ", mark.as_bytes(), name.text.bytes()]));
     };
-    for goal in manifest.goals(&call.words)? {
+    for goal in manifest.goals(&call.arguments.words)? {
         line(&mut out, &[goal.text.bytes(), b":"]);
         if let Some(edge) = manifest.producer(goal.path) {
             line(&mut out, &[b"  input: ", manifest.rule_name(edge)]);
@@ -157,35 +150,6 @@ pub fn query(call: &Call<'_>) -> Result<Vec<u8>> {
             line(&mut out, &[b"  validation for:"]);
             list(&mut out, "", validated);
         }
-    }
-    Ok(out)
-}
-
-pub fn deps(call: &Call<'_>) -> Result<Vec<u8>> {
-    let (manifest, disk) = (call.rules.manifest(), call.engine.observer().disk());
-    call.engine.attach();
-    let names =
-        if call.words.is_empty() { manifest.outputs().collect() } else { manifest.goals(&call.words)? };
-    let mut out = Vec::new();
-    for name in names {
-        let edge = manifest
-            .producer(name.path)
-            .filter(|edge| manifest.variables(edge).is_set("deps").unwrap_or(false));
-        let Some(record) = edge.and_then(|edge| call.engine.recorded(Target::file(edge.outputs()[0].path)))
-        else {
-            if !call.words.is_empty() {
-                line(&mut out, &[name.text.bytes(), b": deps not found"]);
-            }
-            continue;
-        };
-        let is_valid =
-            disk.content(name.path).is_ok_and(|(now, _)| record.outputs.contains(&(name.path, now)));
-        let (count, time) = (record.reads().count(), disk.stamp(name.path).modified);
-        let facts =
-            format!(": #deps {count}, deps mtime {time} ({})", if is_valid { "VALID" } else { "STALE" });
-        line(&mut out, &[name.text.bytes(), facts.as_bytes()]);
-        record.reads().for_each(|path| line(&mut out, &[b"    ", &path.portable(manifest.root)]));
-        out.push(b'\n');
     }
     Ok(out)
 }

@@ -4,7 +4,7 @@
 #[cfg_attr(windows, path = "windows.rs")]
 mod os;
 
-pub use os::{CONVENTIONS, describe, registry_value};
+pub use os::{CONVENTIONS, describe, load_average, registry_value};
 
 pub struct Conventions {
     pub family: &'static str,

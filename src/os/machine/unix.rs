@@ -17,3 +17,10 @@ pub fn describe() -> Description {
             .map(|name| name.to_bytes().to_vec());
     Description { system, release, version, architecture, host }
 }
+
+/// How many processes wanted to run, on average over the last minute.
+pub fn load_average() -> Option<f64> {
+    let mut load = 0.0;
+    // SAFETY: there is room for the one number that is asked for.
+    (unsafe { libc::getloadavg(&raw mut load, 1) } == 1).then_some(load)
+}

@@ -21,6 +21,11 @@ pub const CONVENTIONS: Conventions = Conventions {
     has_registry: true,
 };
 
+/// Windows keeps none.
+pub fn load_average() -> Option<f64> {
+    None
+}
+
 pub fn describe() -> Description {
     let [version, architecture, host] = ["OS", "PROCESSOR_ARCHITECTURE", "COMPUTERNAME"]
         .map(|name| std::env::var(name).unwrap_or_default().into_bytes());

@@ -1,0 +1,228 @@
+//! Changes that contents do not show.
+//!
+//! Ninja runs an edge when an input is newer, and build files count on that: an output may only mark that its command
+//! did something elsewhere, and a directory stands for the files in it. So an input with its old content is passed over
+//! only where that is known to say everything:
+//!
+//! - a source, unless it is a directory or a marker;
+//! - an output of a command that writes nothing else, if the same can be said of that command's inputs.
+
+use std::time::SystemTime;
+
+use rustc_hash::FxHashSet;
+
+use super::client::Rules;
+use super::command::steps;
+use super::lexer::Result;
+use super::manifest::Edge;
+use crate::db::{BlobKind, Record};
+use crate::engine::{Engine, Planning, Status};
+use crate::fs::{Content, Digest, Observer, PathId, Stamp, sys};
+use crate::report::Reason;
+use crate::target::Target;
+
+/// The MD5 of no bytes.
+const EMPTY: Digest = Digest(0xd41d_8cd9_8f00_b204_e980_0998_ecf8_427e_u128.to_be_bytes());
+
+/// When an edge last ran, in file times. It is kept beside the edge's record.
+#[derive(Clone, Copy, Default)]
+pub struct LastRun {
+    /// No input was newer when the last good run began.
+    pub began: i64,
+    /// No output was newer when the last run ended, good or not.
+    pub ended: i64,
+}
+
+impl LastRun {
+    pub fn of(edge: &Edge, engine: &Engine) -> Option<Self> {
+        let bytes = engine.blobs().get(BlobKind::EdgeTimes, &key(edge, engine))?;
+        let (&[began, ended], []) = bytes.as_chunks() else { return None };
+        Some(Self { began: i64::from_le_bytes(began), ended: i64::from_le_bytes(ended) })
+    }
+
+    /// A run that is over, and began at the exact time `began`.
+    ///
+    /// File times lag behind exact ones, so `began` is brought down to a time that no later edit can fall short of.
+    pub fn ending_now(rules: &Rules, edge: &Edge, began: i64) -> Self {
+        // An output that was written is no older than the inputs, but `restat` may leave all as they were.
+        let inputs = if rules.restats(edge).unwrap_or(false) { edge.sources() } else { &[] };
+        let times = edge.outputs().iter().chain(inputs).map(|name| sys::stamp(name.path).modified);
+        let ended = times.fold(sys::file_clock(), i64::max).min(now());
+        Self { began: began.min(ended), ended }
+    }
+
+    /// It is written with the edge's next record.
+    pub fn keep(self, edge: &Edge, engine: &Engine) {
+        let bytes = [self.began, self.ended].map(i64::to_le_bytes).concat();
+        engine.blobs().put(BlobKind::EdgeTimes, &key(edge, engine), bytes);
+    }
+}
+
+fn key(edge: &Edge, engine: &Engine) -> Vec<u8> {
+    edge.outputs()[0].path.portable(engine.root())
+}
+
+/// No file that has been written so far is newer. The file clock itself may lag by a tick.
+pub fn now() -> i64 {
+    let since_1970 = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_nanos() as i64);
+    since_1970.max(sys::file_clock())
+}
+
+fn has_name_of_stamp(path: PathId) -> bool {
+    let name = path.name().bytes();
+    name.ends_with(b"stamp") || name.starts_with(b"stamp")
+}
+
+/// Whether a file looks as if it were only there for its time.
+pub fn is_marker(path: PathId, stamp: Stamp) -> bool {
+    stamp.kind.is_file() && (stamp.size == 0 || has_name_of_stamp(path))
+}
+
+/// When a file or a directory was last changed; `None` if it is missing.
+pub fn modified(path: PathId, observer: &Observer) -> Option<i64> {
+    let stamp = observer.disk().stamp(path);
+    if !stamp.kind.is_dir() {
+        return stamp.kind.exists().then_some(stamp.modified);
+    }
+    // The listing is for watch mode. The caches keep no times of directories, so every run must look.
+    observer.list(path).ok();
+    let time = sys::stamp(path).modified;
+    observer.answer(&time.to_le_bytes());
+    Some(time)
+}
+
+/// The inputs of one edge, seen from its last run.
+pub struct Inputs<'a> {
+    pub rules: &'a Rules,
+    pub planning: &'a Planning<'a>,
+    pub edge: &'a Edge,
+    pub sources: &'a [PathId],
+}
+
+impl Inputs<'_> {
+    /// An input that has its recorded content, and yet stands for something new.
+    pub fn unseen_change(&self, record: Option<&Record>) -> Result<Option<Reason>> {
+        let (observer, engine) = (self.planning.observer(), self.planning.engine());
+        let found_by_time = |&(path, content): &(PathId, Content)| {
+            content.kind.is_dir()
+                || content.kind.is_file() && (content.digest == EMPTY || has_name_of_stamp(path))
+        };
+        let discovered =
+            record.iter().flat_map(|record| &record.discovered).filter(|file| found_by_time(file));
+        let mut suspects = Vec::new();
+        for path in self.sources.iter().copied().chain(discovered.map(|file| file.0)) {
+            // This comes first even for a stale edge, so that the run record knows of its directories.
+            if let Some(time) = modified(path, observer)
+                && (self.maker(path).is_some() || self.is_timed_source(path))
+            {
+                suspects.push((path, time));
+            }
+        }
+        let Some(record) = record.filter(|_| !suspects.is_empty()) else { return Ok(None) };
+        // A record of an older omk has no time beside it.
+        let oldest_output =
+            || self.edge.outputs().iter().filter_map(|name| modified(name.path, observer)).min();
+        let Some(since) = LastRun::of(self.edge, engine).map(|run| run.began).or_else(oldest_output) else {
+            return Ok(None);
+        };
+        let mut newer = Vec::new();
+        for (path, time) in suspects {
+            if self.is_newer(path, time, since)? {
+                newer.push(path);
+            }
+        }
+        if newer.is_empty() || self.has_new_content(&newer, record) {
+            return Ok(None);
+        }
+        let mut cleared = FxHashSet::default();
+        for path in newer {
+            if self.hides_work(path, since, &mut cleared)? {
+                return Ok(Some(Reason::InputChanged(Target::file(path))));
+            }
+        }
+        Ok(None)
+    }
+
+    fn maker(&self, path: PathId) -> Option<&Edge> {
+        let edge = self.rules.manifest().edge(self.rules.producer(path)?);
+        (!edge.is_phony()).then_some(edge)
+    }
+
+    fn is_timed_source(&self, path: PathId) -> bool {
+        let stamp = self.planning.observer().disk().stamp(path);
+        stamp.kind.is_dir() || is_marker(path, stamp)
+    }
+
+    /// Whether Ninja would run an edge for this input. Without `restat`, it takes every output of a run as new.
+    pub fn is_newer(&self, path: PathId, time: i64, since: i64) -> Result<bool> {
+        let (engine, disk) = (self.planning.engine(), self.planning.observer().disk());
+        let Some(maker) = self.maker(path).filter(|_| time <= since) else { return Ok(time > since) };
+        let has_run = engine.status(Target::file(path)) == Some(Status::Rebuilt)
+            || disk.stamp(path).kind.is_dir()
+                && LastRun::of(maker, engine).is_some_and(|run| run.began > since);
+        Ok(has_run && !self.rules.restats(maker)?)
+    }
+
+    /// Whether the engine will find the edge stale anyway, which saves asking about compilers.
+    fn has_new_content(&self, paths: &[PathId], record: &Record) -> bool {
+        let then: FxHashSet<_> =
+            record.inputs.iter().map(|&(target, content)| (target.path, content)).collect();
+        let made = |&path: &PathId| {
+            let record =
+                self.planning.engine().recorded(Target::file(self.maker(path)?.outputs()[0].path))?;
+            record.command.and(record.outputs.iter().find(|output| output.0 == path).copied())
+        };
+        let declared: FxHashSet<_> = then.iter().map(|input| input.0).collect();
+        paths.iter().filter_map(made).any(|file| declared.contains(&file.0) && !then.contains(&file))
+    }
+
+    /// Whether `path`, which is newer than `since`, may stand for more than its content.
+    fn hides_work(&self, path: PathId, since: i64, cleared: &mut FxHashSet<PathId>) -> Result<bool> {
+        let mut open = vec![path];
+        while let Some(path) = open.pop() {
+            match self.maker(path) {
+                _ if !cleared.insert(path) => {}
+                None if self.is_timed_source(path) => return Ok(true),
+                None => {}
+                Some(maker) if !self.writes_only_its_outputs(maker)? => return Ok(true),
+                Some(maker) => {
+                    for input in self.rules.through_phonies(maker.sources().iter().map(|name| name.path)) {
+                        if let Some(time) = modified(input, self.planning.observer())
+                            && self.is_newer(input, time, since)?
+                        {
+                            open.push(input);
+                        }
+                    }
+                }
+            }
+        }
+        Ok(false)
+    }
+
+    fn writes_only_its_outputs(&self, edge: &Edge) -> Result<bool> {
+        let (manifest, shared, observer) = (self.rules.manifest(), &self.rules.0, self.planning.observer());
+        let Some(steps) = steps(&manifest.variables(edge).text("command")?) else { return Ok(false) };
+        let is_output = |word: &[u8]| {
+            let path = manifest.root.join(word);
+            edge.outputs().iter().any(|name| name.path == path) && observer.disk().stamp(path).kind.is_file()
+        };
+        let is_known = |words: &[Vec<u8>]| {
+            let program = manifest.root.join(&words[0]).name().bytes();
+            let arguments: Vec<&[u8]> = words[1..].iter().map(Vec::as_slice).collect();
+            match (program, &arguments[..]) {
+                (b"cp", [source, output]) if !source.starts_with(b"-") => is_output(output),
+                (b"rm", [b"-f", output]) | (b"cmake", [b"-E", b"rm", b"-f", output]) => is_output(output),
+                _ => shared.toolbox.examine(words, manifest.root, &shared.env, observer).storable(),
+            }
+        };
+        Ok(edge.dyndep.is_none() && steps.iter().all(|step| is_known(&step.words)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_digest_of_an_empty_file_is_known() {
+        assert_eq!(super::Digest::of(b""), super::EMPTY);
+    }
+}
