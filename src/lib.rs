@@ -31,6 +31,7 @@ mod ninja;
 mod os;
 mod report;
 mod rules;
+mod session;
 mod shell;
 mod store;
 mod syntax;

@@ -1,13 +1,14 @@
 //! One run over a project: a build, a query or a clean-up, by the shortest way that gives the same result.
 
+use std::mem::ManuallyDrop;
+
 use super::frontend::{Frontend, Loaded, Stop};
 use super::options::{Clean, Mode, Options, Query};
 use super::project::OmakeProject;
-use super::session::{self, Session};
+use super::run::Run;
 use super::{query, watch};
 use crate::db::Made;
 use crate::diagnostic::Diagnostic;
-use crate::engine::Earlier;
 use crate::exec::{self, Stream};
 use crate::fs::{Digest, Digester, PathId, Stdio, sys};
 use crate::report::{BuildGraph, Reporter, Timings, Verdict};
@@ -45,68 +46,54 @@ fn run_once(
     reporter: &Reporter,
     timings: &mut Timings,
 ) -> Result<i32, Diagnostic> {
-    let lock = session::lock(frontend.root(), reporter)?;
     // The process is about to end, so freeing the graph would be a waste of time.
-    let session = std::mem::ManuallyDrop::new(Session::open(frontend, options, reporter)?);
-    let key = allows_shortcuts(options).then(|| run_key(options, &session));
-    let mut earlier = key.and_then(|key| session.engine.earlier(key, frontend.reads_times()));
+    let mut run = ManuallyDrop::new(Run::open(frontend, options, reporter)?);
+    if allows_shortcuts(options) {
+        let key = run_key(options, &run);
+        run.session.allow_shortcuts(key, frontend.reads_times());
+    }
     timings.end_phase("open");
-    if let Some(earlier) = &mut earlier {
-        let nothing_to_do = earlier.nothing_to_do(&session.engine);
-        timings.end_phase("check");
-        if nothing_to_do {
-            return replay(&session, earlier).map(|()| 0);
-        }
+    let previous = run.session.repeats_previous_run().map(|previous| (previous.flags(), previous.printed()));
+    timings.end_phase("check");
+    if let Some((flags, printed)) = previous {
+        return replay(&run, &flags, &printed).map(|()| 0);
     }
 
     if options.mode == Mode::Clean(Clean::All) {
         // This must work even if the build files do not.
-        return clean(&session, session.engine.made_files());
+        return clean(&run, run.engine().made_files());
     }
 
     exec::on_interrupt(|_| {});
-    session.configure()?;
-    let load = || frontend.load(&session);
-    let loaded = match if earlier.is_some() { load() } else { session.engine.prefetching(load) } {
+    let loaded = match run.load(frontend)? {
         Ok(loaded) => Box::leak(loaded),
-        Err(Stop::Error(error)) => return Ok(session.give_up(&error)),
-        Err(Stop::Exit(code)) => return session.engine.save().map(|()| code),
+        Err(Stop::Error(error)) => return Ok(run.give_up(&error)),
+        Err(Stop::Exit(code)) => return run.engine().save().map(|()| code),
     };
-    session.configure()?;
     timings.end_phase("evaluate");
 
-    let amended = session.options();
+    let amended = run.options();
+    if !allows_shortcuts(&amended) || amended.watch.is_some() {
+        run.session.forbid_shortcuts();
+    }
     if amended.watch.is_some() && amended.mode == Mode::Build {
-        return watch::go_on(frontend, std::mem::ManuallyDrop::into_inner(session), lock, loaded, options);
+        return watch::go_on(frontend, ManuallyDrop::into_inner(run), loaded, options);
     }
     match &options.mode {
-        Mode::Query(question) => answer(&session, loaded, question).map(|()| 0),
-        Mode::Clean(_) => clean(&session, loaded.stale_outputs()?),
-        _ => {
-            let key = key.filter(|_| allows_shortcuts(&amended));
-            Ok(build(&session, loaded, key, key.and(earlier), timings))
-        }
+        Mode::Query(question) => answer(&run, loaded, question).map(|()| 0),
+        Mode::Clean(_) => clean(&run, loaded.stale_outputs()?),
+        _ => Ok(build(&mut run, loaded, timings)),
     }
 }
 
-fn build(
-    session: &Session,
-    loaded: &dyn Loaded,
-    key: Option<Digest>,
-    earlier: Option<Earlier>,
-    timings: &mut Timings,
-) -> i32 {
-    let goals = match loaded.goals(session) {
+fn build(run: &mut Run, loaded: &dyn Loaded, timings: &mut Timings) -> i32 {
+    let goals = match loaded.goals(run) {
         Ok(goals) => goals,
-        Err(error) => return session.give_up(&error),
+        Err(error) => return run.give_up(&error),
     };
-    let summary = session.build(loaded, &goals, earlier);
+    let summary = run.build(loaded, &goals);
     timings.end_phase("build");
-    session.engine.settle();
-    if let Some(key) = key.filter(|_| summary.succeeded()) {
-        session.engine.remember_run(key, session.amended.lock().words.clone());
-    }
-    let code = session.conclude(loaded, &summary);
+    let code = run.conclude(loaded, &summary);
     timings.end_phase("save");
     code
 }
@@ -121,11 +108,12 @@ fn allows_shortcuts(options: &Options) -> bool {
 }
 
 /// All that can make two runs evaluate or plan differently, short of what the observer sees.
-fn run_key(options: &Options, session: &Session) -> Digest {
+fn run_key(options: &Options, run: &Run) -> Digest {
     let mut key = Digester::new();
     let program = std::env::current_exe().and_then(|path| PathId::from_path(&path)).map(sys::stamp);
     key.bytes(format!("{} {:?}", env!("CARGO_PKG_VERSION"), program.ok()));
-    key.bytes(session.engine.root().to_bytes()).bytes(session.here.to_bytes());
+    key.bytes(run.engine().root().to_bytes()).bytes(run.here.to_bytes());
+    // Every option is named, so that a new one does not compile until it has been put on one side or the other.
     let Options {
         targets,
         variables,
@@ -134,42 +122,74 @@ fn run_key(options: &Options, session: &Session) -> Digest {
         absname,
         warn_undeclared,
         warnings_are_errors,
-        ..
+        change,
+        // These count through the root and the starting directory.
+        directory: _,
+        from_root: _,
+        // A run with one of these takes no shortcuts: see `allows_shortcuts`.
+        mode: _,
+        watch: _,
+        dry_run: _,
+        touch: _,
+        unconditional: _,
+        rescan: _,
+        flush_includes: _,
+        configure: _,
+        no_shortcuts: _,
+        skip_commands: _,
+        audit: _,
+        reports: _,
+        dependencies: _,
+        interactive: _,
+        shell_commands: _,
+        install: _,
+        // These say how stale rules are run and shown, and never which rules are stale.
+        speaks_as_ninja: _,
+        jobs: _,
+        keep_going: _,
+        verbosity: _,
+        color: _,
+        explain: _,
+        timings: _,
+        trace: _,
+        cache: _,
+        cache_limit: _,
+        remote: _,
     } = options;
     let switches = [project, absname, warn_undeclared, warnings_are_errors];
-    key.bytes(format!("{targets:?} {variables:?} {ninja_file:?} {switches:?} {:?}", options.change)).finish()
+    key.bytes(format!("{targets:?} {variables:?} {ninja_file:?} {switches:?} {change:?}")).finish()
 }
 
 /// Prints what a run that finds nothing to do would print.
-fn replay(session: &Session, earlier: &Earlier) -> Result<(), Diagnostic> {
-    let mut options = session.options();
-    options.apply(&earlier.flags())?;
-    for (stream, text) in earlier.printed() {
-        super::print_to(if stream == Stdio::Out { &Stream::Stdout } else { &Stream::Stderr }, text)?;
+fn replay(run: &Run, flags: &[Vec<u8>], printed: &[(Stdio, Vec<u8>)]) -> Result<(), Diagnostic> {
+    let mut options = run.options();
+    options.apply(flags)?;
+    for (stream, text) in printed {
+        super::print_to(if *stream == Stdio::Out { &Stream::Stdout } else { &Stream::Stderr }, text)?;
     }
-    session.reporter.reconfigure(options.report_settings(session.engine.root()));
+    run.reporter.reconfigure(options.report_settings(run.engine().root()));
     // Files that were only touched have new stamps.
-    session.engine.save()?;
-    session.reporter.finish(Verdict::Done, &[], BuildGraph::default)
+    run.engine().save()?;
+    run.reporter.finish(Verdict::Done, &[], BuildGraph::default)
 }
 
-fn clean(session: &Session, files: Vec<Made>) -> Result<i32, Diagnostic> {
-    let code = super::clean::remove(&session.engine, files, session.options().dry_run);
-    session.engine.save().map(|()| code)
+fn clean(run: &Run, files: Vec<Made>) -> Result<i32, Diagnostic> {
+    let code = super::clean::remove(run.engine(), files, run.options().dry_run);
+    run.engine().save().map(|()| code)
 }
 
-fn answer(session: &Session, loaded: &dyn Loaded, question: &Query) -> Result<(), Diagnostic> {
-    let asked = !session.options().targets.is_empty();
+fn answer(run: &Run, loaded: &dyn Loaded, question: &Query) -> Result<(), Diagnostic> {
+    let asked = !run.options().targets.is_empty();
     let goals = match question {
-        Query::Graph(_) => loaded.goals(session)?,
-        Query::CompilationDatabase if asked => loaded.goals(session)?,
-        _ => loaded.all_targets(session.engine.root()),
+        Query::Graph(_) => loaded.goals(run)?,
+        Query::CompilationDatabase if asked => loaded.goals(run)?,
+        _ => loaded.all_targets(run.engine().root()),
     };
-    let summary = session.engine.build(loaded.client(), &goals);
-    session.engine.save()?;
+    let summary = run.engine().build(loaded.client(), &goals);
+    run.engine().save()?;
     // A fault in some corner of the project does not spoil the answer about the rest.
     match summary.failures.into_iter().next().filter(|_| asked || matches!(question, Query::Graph(_))) {
         Some(failure) => Err(failure.diagnostic),
-        None => query::answer(question, session.engine.graph(), session.here, session.engine.root()),
+        None => query::answer(question, run.engine().graph(), run.here, run.engine().root()),
     }
 }

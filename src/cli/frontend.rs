@@ -1,11 +1,11 @@
 //! What the build and watch flows need from a build language.
 
-use super::session::Session;
+use super::run::Run;
 use crate::db::Made;
 use crate::diagnostic::Diagnostic;
 use crate::engine::Client;
 use crate::fs::PathId;
-use crate::rules::Hook;
+use crate::session::Hooks;
 use crate::store;
 use crate::target::Target;
 
@@ -36,14 +36,14 @@ pub trait Frontend {
     }
 
     /// Reads the build files, through the engine's observer.
-    fn load(&self, session: &Session) -> Result<Box<dyn Loaded>, Stop>;
+    fn load(&self, run: &Run) -> Result<Box<dyn Loaded>, Stop>;
 }
 
 pub trait Loaded {
     fn client(&self) -> &dyn Client;
 
     /// What the command line asks for.
-    fn goals(&self, session: &Session) -> Result<Vec<Target>, Diagnostic>;
+    fn goals(&self, run: &Run) -> Result<Vec<Target>, Diagnostic>;
 
     /// The defaults of the whole project, and every target that the build files name.
     fn all_targets(&self, root: PathId) -> Vec<Target>;
@@ -51,12 +51,9 @@ pub trait Loaded {
     /// The files that omk made and that no rule makes any more.
     fn stale_outputs(&self) -> Result<Vec<Made>, Diagnostic>;
 
-    fn hook(&self, _hook: Hook) -> Option<Target> {
-        None
+    fn hooks(&self) -> Hooks {
+        Hooks::default()
     }
-
-    /// Called before each set of goals but the first, since files may have come and gone.
-    fn forget_lookups(&self) {}
 
     /// Text that the build files want shown when the build ends.
     fn take_summary(&self) -> Vec<u8> {

@@ -12,7 +12,7 @@ mod options;
 mod osh;
 mod project;
 mod query;
-mod session;
+mod run;
 mod watch;
 
 use std::ffi::OsString;

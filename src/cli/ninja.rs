@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering;
 use super::build;
 use super::frontend::{Frontend, Loaded, Stop};
 use super::options::{Mode, Options, UsageError};
-use super::session::Session;
+use super::run::Run;
 use crate::db::Made;
 use crate::diagnostic::Diagnostic;
 use crate::engine::{Client, Engine};
@@ -122,8 +122,8 @@ impl Frontend for NinjaProject {
         true
     }
 
-    fn load(&self, session: &Session) -> Result<Box<dyn Loaded>, Stop> {
-        let (engine, options) = (&session.engine, session.options());
+    fn load(&self, run: &Run) -> Result<Box<dyn Loaded>, Stop> {
+        let (engine, options) = (run.engine(), run.options());
         let builds = options.mode == Mode::Build && !pretends(&options);
         for _ in 0..MOST_REGENERATIONS {
             let rules = self.read(engine)?;
@@ -163,8 +163,8 @@ impl Loaded for Opened {
         &self.rules
     }
 
-    fn goals(&self, session: &Session) -> Result<Vec<Target>, Diagnostic> {
-        let (manifest, options) = (self.rules.manifest(), session.options());
+    fn goals(&self, run: &Run) -> Result<Vec<Target>, Diagnostic> {
+        let (manifest, options) = (self.rules.manifest(), run.options());
         // A dry run has not regenerated the file, and so shows whether it would have.
         let file =
             Some(manifest.sources[0].0).filter(|&file| options.dry_run && manifest.producer(file).is_some());

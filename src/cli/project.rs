@@ -6,7 +6,7 @@ use parking_lot::Mutex;
 
 use super::frontend::{Frontend, Loaded, Stop};
 use super::options::{Mode, Options};
-use super::session::{Amended, Session};
+use super::run::{Amended, Run};
 use crate::db::Made;
 use crate::diagnostic::Diagnostic;
 use crate::engine::Client;
@@ -15,6 +15,7 @@ use crate::exec::{Io, Stream};
 use crate::fs::{Observer, PathId, sys};
 use crate::report::Reporter;
 use crate::rules::{FlagHandler, Flags, Hook, Project, Setup};
+use crate::session::Hooks;
 use crate::store;
 use crate::target::Target;
 use crate::tools::Toolbox;
@@ -43,15 +44,15 @@ impl OmakeProject {
 pub fn script_interpreter(options: &Options) -> Result<(Interp, Scope), Diagnostic> {
     let here = options.start_directory()?;
     let project =
-        empty_project(&Session::detached(here, options, &Reporter::new(options.report_settings(here)))?);
+        empty_project(&Run::detached(here, options, &Reporter::new(options.report_settings(here)))?);
     let mut interp = project.interp();
     interp.observer = interp.observer.unrecorded();
     Ok((interp, project.base_scope()))
 }
 
 /// A project with no rules yet.
-fn empty_project(session: &Session) -> Project {
-    let (engine, options) = (session.engine.clone(), session.options());
+fn empty_project(run: &Run) -> Project {
+    let (engine, options) = (run.engine().clone(), run.options());
     let mut io = Io::inherited();
     if matches!(options.mode, Mode::Query(_)) {
         io.stdout = Stream::Stderr;
@@ -64,15 +65,15 @@ fn empty_project(session: &Session) -> Project {
             ..eval::EvalSettings::new(engine.root())
         },
         flags: Arc::new(FlagSink {
-            amended: session.amended.clone(),
-            reporter: session.reporter.clone(),
+            amended: run.amended.clone(),
+            reporter: run.reporter.clone(),
             root: engine.root(),
         }),
         scoped: Flags { verbosity: Some(options.verbosity), absolute_names: options.absname },
         toolbox: Arc::new(Toolbox::new(engine.root(), engine.observer(), engine.blobs())),
         variables: options.variables,
         io,
-        cancel: session.cancel.clone(),
+        cancel: run.session.cancel.clone(),
         engine,
     })
 }
@@ -91,8 +92,8 @@ impl Frontend for OmakeProject {
         store::Mode::On
     }
 
-    fn load(&self, session: &Session) -> Result<Box<dyn Loaded>, Stop> {
-        let (project, observer) = (empty_project(session), session.engine.observer());
+    fn load(&self, run: &Run) -> Result<Box<dyn Loaded>, Stop> {
+        let (project, observer) = (empty_project(run), run.engine().observer());
         // Which of the root files is taken depends on both.
         for name in ROOT_FILES {
             observer.kind(self.root.join(name));
@@ -101,7 +102,7 @@ impl Frontend for OmakeProject {
             Some(code) => Stop::Exit(code),
             None => Stop::Error(error.into()),
         })?;
-        let options = session.options();
+        let options = run.options();
         if !matches!(options.mode, Mode::Clean(_)) {
             let builds =
                 options.mode == Mode::Build && !options.dry_run && !options.skip_commands && !options.touch;
@@ -116,10 +117,10 @@ impl Loaded for Project {
         self
     }
 
-    fn goals(&self, session: &Session) -> Result<Vec<Target>, Diagnostic> {
-        let options = session.options();
+    fn goals(&self, run: &Run) -> Result<Vec<Target>, Diagnostic> {
+        let options = run.options();
         let whole = options.from_root || options.project && options.targets.is_empty();
-        self.goals(if whole { session.engine.root() } else { session.here }, &options.targets)
+        self.goals(if whole { run.engine().root() } else { run.here }, &options.targets)
     }
 
     fn all_targets(&self, root: PathId) -> Vec<Target> {
@@ -131,12 +132,12 @@ impl Loaded for Project {
         Ok(self.stale_outputs()?)
     }
 
-    fn hook(&self, hook: Hook) -> Option<Target> {
-        self.hook(hook)
-    }
-
-    fn forget_lookups(&self) {
-        self.forget_lookups();
+    fn hooks(&self) -> Hooks {
+        Hooks {
+            begin: self.hook(Hook::Begin),
+            success: self.hook(Hook::Success),
+            failure: self.hook(Hook::Failure),
+        }
     }
 
     fn take_summary(&self) -> Vec<u8> {

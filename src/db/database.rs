@@ -105,6 +105,14 @@ impl Database {
         newer.or_else(|| state.snapshot.as_mut()?.made(path)).filter(|made| made.content.exists())
     }
 
+    /// The target by which to ask for the rule that made `path`: itself, or for a side output that rule's first output.
+    pub fn maker_of(&self, path: PathId) -> Option<Target> {
+        let rule = self.made(path)?.rule;
+        let is_output =
+            rule == Target::file(path) || self.rule(rule)?.outputs.iter().any(|output| output.0 == path);
+        Some(if is_output { Target::file(path) } else { rule })
+    }
+
     /// Those whose last component is `wanted`, in the order of their names.
     pub fn made_named(&self, wanted: &dyn Fn(&[u8]) -> bool) -> Vec<Made> {
         let mut state = self.facts();

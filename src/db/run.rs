@@ -65,6 +65,8 @@ pub struct RuleRow {
     pub stages: u8,
     /// It must be planned again on the next run, whatever has changed.
     pub volatile: bool,
+    /// Its plan lists or looks for files, so it must be planned again whenever a job may run.
+    pub looks_up: bool,
 }
 
 #[derive(rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]

@@ -1,49 +1,41 @@
 //! What is stale and what runs next. Knows no build language: a [`Client`] supplies the rules.
 //!
-//! A [`planner`] walks the [`graph`] and asks the client for rules. Each action becomes a [`task`], which is
-//! judged against its record and, if stale, waits in the [`queue`] for one of the [`workers`].
+//! The [`schedule`] says what happens next, under the engine's one lock. The [`workers`] carry its steps to the
+//! [`planner`], which asks the client, and its tasks to [`run`], which judges and runs them. `docs/hacking.md` has a tour.
 
 mod action;
-mod audit;
-mod batch;
-mod blind;
-mod failures;
-mod graph;
-mod invalidate;
-mod judge;
+mod converge;
+mod jobserver;
 mod made;
-mod perform;
 mod planner;
-mod queue;
-mod restart;
-mod results;
-mod reuse;
 mod rule;
+mod run;
+mod schedule;
 mod settings;
 mod shortcut;
-mod survey;
 mod task;
 mod view;
+pub mod watch;
 mod workers;
 
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use parking_lot::{Condvar, Mutex, RwLock};
 
 pub use action::{Action, Batch, BatchRunner, Job, JobContext, Outcome, Pool, Progress};
-pub use blind::Blindness;
-pub use invalidate::{Change, Interests};
 pub use rule::{Client, Plan, Planning, Recipe, Rule};
+pub use run::UnknownInputs;
 pub use settings::{BuildSettings, Mode};
-pub use shortcut::Earlier;
+pub use shortcut::PreviousRun;
+pub use watch::{Change, Interests};
 
 use crate::db::{BlobCache, Database, Lock, Made, Record, Wait};
 use crate::diagnostic::Diagnostic;
-use crate::exec::{Cancel, Tokens};
+use crate::exec::Cancel;
 use crate::fs::{ChangePolicy, DATABASE_NAME, Disk, Observer, PathId, sys, wait_until};
 use crate::report::{Event, Failure, Listener};
 use crate::target::Target;
+use jobserver::JobServer;
 use workers::State;
 
 /// A cheap handle on the graph, the database and the workers of one project.
@@ -53,14 +45,13 @@ pub struct Engine(Arc<Shared>);
 struct Shared {
     root: PathId,
     database: Arc<Database>,
-    attached: AtomicBool,
+    /// The project's lock, while the database is open.
+    lock: Mutex<Option<Lock>>,
     observer: Observer,
     listener: Arc<dyn Listener>,
     cancel: Cancel,
     settings: RwLock<BuildSettings>,
-    /// Made for the first command, and again if the number of jobs has changed by the next.
-    tokens: Mutex<Option<(usize, Option<Tokens>)>>,
-    inherited_tokens: OnceLock<Option<Tokens>>,
+    jobserver: JobServer,
     state: Mutex<State>,
     /// Where idle threads wait for `state` to change.
     wake: Condvar,
@@ -85,12 +76,12 @@ pub struct Summary {
     /// Each cause once, in the order of the targets' names. They have been sent to the listener already.
     pub failures: Vec<Failure>,
     pub cancelled: bool,
-    pub disturbance: Disturbance,
+    pub concurrent_edit: ConcurrentEdit,
 }
 
 /// How files were written under a build, in rising order of how much it looks like the build's own doing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Disturbance {
+pub enum ConcurrentEdit {
     #[default]
     None,
     /// Sources were edited each time that the build started afresh.
@@ -103,7 +94,7 @@ impl Summary {
     /// Takes in the outcome of a later build.
     pub fn add(&mut self, later: Self) {
         self.cancelled |= later.cancelled;
-        self.disturbance = self.disturbance.max(later.disturbance);
+        self.concurrent_edit = self.concurrent_edit.max(later.concurrent_edit);
         for failure in later.failures {
             if let Err(place) = self.failures.binary_search_by(|known| known.target.cmp_names(failure.target))
             {
@@ -118,7 +109,7 @@ impl Summary {
 }
 
 impl Engine {
-    /// An engine for the project at `root`, which knows nothing of earlier runs until it is attached.
+    /// An engine for the project at `root`, which knows nothing of earlier runs until it is opened.
     pub fn new(
         root: PathId,
         policy: ChangePolicy,
@@ -131,42 +122,68 @@ impl Engine {
         Self(Arc::new(Shared {
             root,
             database,
-            attached: AtomicBool::new(false),
+            lock: Mutex::default(),
             observer,
             listener,
             cancel,
             settings: RwLock::new(settings),
-            tokens: Mutex::default(),
-            inherited_tokens: OnceLock::new(),
+            jobserver: JobServer::default(),
             state: Mutex::default(),
             wake: Condvar::new(),
         }))
     }
 
-    /// Opens the project's database. The caller holds the project's lock.
+    /// Waits for the project's lock, and opens its database. `announce` gets a line on whom we wait for.
+    pub fn open(&self, announce: &dyn Fn(String)) -> Result<(), Diagnostic> {
+        self.take_lock(announce)?;
+        self.attach();
+        Ok(())
+    }
+
+    /// Opens the database. Without the lock, the mode must be one that writes nothing.
     pub fn attach(&self) {
-        self.0.attached.store(true, Ordering::Relaxed);
         if let Some(notice) = self.0.database.attach(self.0.settings.read().mode == Mode::SkipCommands) {
             self.emit(Event::Warning(&Diagnostic::new(notice)));
         }
     }
 
-    /// Takes the lock and the database just for `work`, unless they are held already. A script does so.
-    fn attached_for(&self, work: impl FnOnce() -> Option<Summary>) -> Option<Summary> {
-        if self.0.attached.load(Ordering::Relaxed) {
+    fn take_lock(&self, announce: &dyn Fn(String)) -> Result<(), Diagnostic> {
+        let lock = Lock::acquire(self.root(), &Wait { cancel: &self.0.cancel, announce })?;
+        *self.0.lock.lock() = Some(lock);
+        Ok(())
+    }
+
+    /// Lets go of the database and the lock.
+    pub fn release(&self) {
+        self.0.database.release();
+        *self.0.lock.lock() = None;
+    }
+
+    /// Takes both up again. False if another build has written meanwhile: this engine is then of no further use.
+    pub fn resume(&self, announce: &dyn Fn(String)) -> Result<bool, Diagnostic> {
+        self.take_lock(announce)?;
+        let is_unchanged = self.0.database.resume();
+        if !is_unchanged {
+            *self.0.lock.lock() = None;
+        }
+        Ok(is_unchanged)
+    }
+
+    /// Opens the project just for `work`, unless it is open already. A script's engine is not.
+    fn open_for(&self, work: impl FnOnce() -> Option<Summary>) -> Option<Summary> {
+        if self.0.lock.lock().is_some() {
             return work();
         }
         let warn = |diagnostic: Diagnostic| self.emit(Event::Warning(&diagnostic));
-        let wait = Wait { cancel: &self.0.cancel, announce: &|text| warn(Diagnostic::new(text)) };
-        let Ok(_lock) = Lock::acquire(self.root(), &wait).map_err(warn) else {
+        if let Err(error) = self.open(&|text| warn(Diagnostic::new(text))) {
+            warn(error);
             return Some(Summary { cancelled: true, ..Summary::default() });
-        };
-        self.attach();
+        }
         self.disk().wrote_unknown();
         let summary = work();
         self.save().unwrap_or_else(warn);
         self.0.database.detach();
-        self.0.attached.store(false, Ordering::Relaxed);
+        *self.0.lock.lock() = None;
         summary
     }
 
@@ -207,8 +224,8 @@ impl Engine {
     /// more rules may follow. Commands run even in a dry run. `None` if called from within a rule.
     pub fn build_early(&self, client: &dyn Client, goals: &[Target]) -> Option<Summary> {
         let settings = BuildSettings { mode: Mode::Build, ..self.settings() };
-        let summary = self.attached_for(|| self.try_build(client, goals, &settings))?;
-        let graph = std::mem::take(&mut self.0.state.lock().graph);
+        let summary = self.open_for(|| self.try_build(client, goals, &settings))?;
+        let graph = std::mem::take(&mut self.0.state.lock().scheduler.graph);
         let mut seen = self.observer().observations();
         for (_, node) in graph.nodes() {
             node.versions.iter().for_each(|&version| seen.saw_content(version));
@@ -217,6 +234,19 @@ impl Engine {
         }
         seen.unreliable |= !summary.succeeded();
         Some(summary)
+    }
+
+    /// `None` if a build is under way already.
+    fn try_build(&self, client: &dyn Client, goals: &[Target], settings: &BuildSettings) -> Option<Summary> {
+        let mut state = self.0.state.lock();
+        if state.scheduler.is_building() {
+            return None;
+        }
+        let known = &mut state.scheduler.graph.goals;
+        let new: Vec<_> = goals.iter().filter(|goal| !known.contains(goal)).copied().collect();
+        known.extend(new);
+        drop(state);
+        converge::build(self, client, goals, settings)
     }
 
     /// What `.omakedb` has on the rule whose first output is `target`.
@@ -247,22 +277,13 @@ impl Engine {
         self.0.listener.event(event);
     }
 
-    fn tokens(&self, jobs: usize) -> Option<Tokens> {
-        self.0.inherited_tokens.get_or_init(Tokens::inherited).clone().or_else(|| {
-            let mut served = self.0.tokens.lock();
-            if served.as_ref().is_none_or(|(size, _)| *size != jobs) {
-                *served = None;
-                *served = Some((jobs, Tokens::serve(jobs).ok()));
-            }
-            served.as_ref()?.1.clone()
-        })
-    }
-
     /// Reads again the files that were read in the tick of their last change, so that the next run can go by stats.
     pub fn settle(&self) {
         let mut paths: Vec<PathId> = self.observer().observations().contents.keys().copied().collect();
         let state = self.0.state.lock();
-        paths.extend(state.graph.nodes().flat_map(|(_, node)| &node.versions).map(|version| version.path));
+        paths.extend(
+            state.scheduler.graph.nodes().flat_map(|(_, node)| &node.versions).map(|version| version.path),
+        );
         drop(state);
         let mut unsettled = self.disk().unsettled(paths);
         unsettled.sort_unstable_by_key(|&(path, settles_at)| (settles_at, path));
@@ -283,15 +304,5 @@ impl Engine {
             Diagnostic::new(format!("cannot write {}: {error}", self.root().join(DATABASE_NAME)))
                 .with_help("what was built but not recorded will be built again")
         })
-    }
-
-    /// Lets go of the database, ahead of giving up the project's lock.
-    pub fn release(&self) {
-        self.0.database.release();
-    }
-
-    /// Takes up the database again. If another build has written to it, this engine is of no further use.
-    pub fn resume(&self) -> bool {
-        self.0.database.resume()
     }
 }

@@ -21,6 +21,9 @@ pub trait Client: Send + Sync {
 
     /// Where the rule for `target` is written. It is asked for messages, from any thread, and must not call the engine.
     fn locate(&self, target: Target) -> Option<Location>;
+
+    /// Called between two walks of one run, since files may have come and gone.
+    fn forget_lookups(&self) {}
 }
 
 pub struct Rule {

@@ -1,16 +1,20 @@
 //! An action on its way from being planned to being recorded.
+//!
+//! A task is all that passes between the two sides of the engine: the scheduler hands it out, the runner works on it,
+//! and it comes back with a [`Turn`] and its [`Report`].
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-use super::{Action, Blindness, JobContext, Status};
+use super::{Action, JobContext, Status, UnknownInputs};
 use crate::db::Record;
 use crate::diagnostic::Diagnostic;
 use crate::exec::Audit;
-use crate::fs::{Content, FileVersion, Moment, PathId, Stamp, Stdio};
+use crate::fs::{Content, FileVersion, Moment, Observation, PathId, Stamp, Stdio};
 use crate::report::{Invocation, Reason};
 use crate::target::{Dependency, Role, Target, TargetKind};
 
@@ -42,15 +46,53 @@ pub enum Stage {
     Restoring(Reason),
     /// It must run.
     Due(Reason),
-    Running(Box<Run>),
+    Running(Box<Started>),
 }
 
 /// A job that has started.
-pub struct Run {
+pub struct Started {
     pub context: JobContext,
     pub audit: Option<Audit>,
     pub began: Moment,
     pub took: Duration,
+}
+
+/// A file that a job read without declaring it, and that a rule has made.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct BuiltRead {
+    pub file: PathId,
+    /// The file itself, or for a side output its rule's first output.
+    pub maker: Target,
+    /// It was written while the job ran.
+    pub changed: bool,
+}
+
+/// What the runner has found out for the scheduler.
+#[derive(Default)]
+pub struct Report {
+    /// See the fields of the same names in a node.
+    pub versions: Vec<FileVersion>,
+    pub volatile: bool,
+    pub unknown_inputs: Option<UnknownInputs>,
+    pub value: Option<Arc<[u8]>>,
+    /// The job has run, and left its outputs and its value as they were recorded.
+    pub same_results: bool,
+    /// The job gave the command digest to record.
+    pub command_followed_result: bool,
+    /// A command failed, as opposed to the work before or after it.
+    pub command_failed: bool,
+    /// An input was written while the job ran.
+    pub concurrent_edit: bool,
+    /// The job has, or may have, changed what its own plan looked up.
+    pub changed_lookups: bool,
+    /// The result is good, but the build must fail at its end.
+    pub objection: Option<Diagnostic>,
+    /// If the job has run: what it read of other rules' files.
+    pub built_reads: Option<Vec<BuiltRead>>,
+    /// The outputs and side outputs as the job left them.
+    pub written: Vec<FileVersion>,
+    /// Inputs whose mode the job has changed, before and after.
+    pub changed_modes: Vec<(PathId, Content, Content)>,
 }
 
 pub struct Task {
@@ -61,6 +103,14 @@ pub struct Task {
     pub previous: Option<Arc<Record>>,
     pub stage: Stage,
     pub forced: bool,
+    /// The digests of the values among the dependencies and among what was needed.
+    pub values: FxHashMap<Target, Content>,
+    /// In a dry run: those that a real build would have made again.
+    pub stale_inputs: Vec<Target>,
+    /// Under `--audit`: the files that the graph allows the job to read.
+    pub readable: FxHashSet<PathId>,
+    /// The listings and look-ups that its plan made.
+    pub lookups: Vec<Observation>,
     /// The dependencies as they were when the task was found stale.
     pub inputs: Vec<Input>,
     /// What has been needed so far in this stage, and built.
@@ -72,21 +122,11 @@ pub struct Task {
     pub printed: Option<Arc<Mutex<Printed>>>,
     /// A remote slot has declined it.
     pub stays_local: bool,
-    pub command_failed: bool,
     /// Just before its job first ran.
     pub began: Option<Moment>,
-    /// In watch mode, if the job may fail blindly: its commands, which it no longer has once they have run.
+    /// In watch mode, if a failure leaves the inputs unknown: the commands, which the job drops as it runs them.
     pub invocations: Vec<Invocation>,
-
-    /// For the node: see the fields of the same names there.
-    pub versions: Vec<FileVersion>,
-    pub volatile: bool,
-    pub blindness: Option<Blindness>,
-    pub value: Option<Arc<[u8]>>,
-    /// The job has run, and left its outputs and its value as they were recorded.
-    pub same_results: bool,
-    /// The job gave the command digest to record.
-    pub command_followed_result: bool,
+    pub report: Report,
 }
 
 impl Task {
@@ -102,27 +142,25 @@ impl Task {
                 && dependency.target.kind != TargetKind::Phony
         };
         Self {
-            volatile: false,
             action,
             outputs,
             dependencies: dependencies.iter().filter(counts).map(|item| (item.target, item.role)).collect(),
             previous,
             stage: Stage::Judging,
             forced: false,
+            values: FxHashMap::default(),
+            stale_inputs: Vec::new(),
+            readable: FxHashSet::default(),
+            lookups: Vec::new(),
             inputs: Vec::new(),
             needed: Vec::new(),
             asked: None,
             owned: Vec::new(),
             printed: None,
             stays_local: false,
-            command_failed: false,
             began: None,
             invocations: Vec::new(),
-            blindness: None,
-            versions: Vec::new(),
-            value: None,
-            same_results: false,
-            command_followed_result: false,
+            report: Report::default(),
         }
     }
 
@@ -134,9 +172,13 @@ impl Task {
         self.outputs.iter().filter_map(|output| output.as_file())
     }
 
+    pub fn files_and_side_outputs(&self) -> impl Iterator<Item = PathId> {
+        self.files().chain(self.action.side_outputs.iter().copied())
+    }
+
     /// All the files that its job is known to write.
     pub fn may_write(&self) -> impl Iterator<Item = PathId> {
-        self.files().chain(self.action.side_outputs.iter().copied()).chain(self.action.job.scratch_files())
+        self.files_and_side_outputs().chain(self.action.job.scratch_files())
     }
 
     pub fn makes_value(&self) -> bool {
@@ -144,7 +186,7 @@ impl Task {
     }
 
     /// Whether the job says what it reads only if it succeeds.
-    pub fn may_fail_blindly(&self) -> bool {
+    pub fn failure_hides_inputs(&self) -> bool {
         self.makes_value() || self.action.discovers
     }
 
@@ -155,6 +197,14 @@ impl Task {
     pub fn is_portable(&self) -> bool {
         let portable = self.action.store.as_ref().is_some_and(|policy| policy.portable.is_some());
         portable && !self.stays_local && !self.action.always && !self.has_started()
+    }
+
+    /// Why the job runs, once it has been found stale.
+    pub fn reason(&self) -> Reason {
+        match &self.stage {
+            Stage::Restoring(reason) | Stage::Due(reason) => reason.clone(),
+            Stage::Judging | Stage::Running(_) => Reason::Forced,
+        }
     }
 
     /// Asks for `targets`. What was needed on an earlier run may since have gone, which only makes the rule stale.
@@ -170,7 +220,7 @@ impl Task {
         self.inputs.iter().chain(self.needed.iter().flatten())
     }
 
-    pub fn take_printed(&self) -> Printed {
-        self.printed.as_ref().map(|printed| std::mem::take(&mut *printed.lock())).unwrap_or_default()
+    pub fn printed(&self) -> Printed {
+        self.printed.as_ref().map(|printed| printed.lock().clone()).unwrap_or_default()
     }
 }

@@ -4,7 +4,7 @@ use std::hash::Hash;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Digest, Digester, FileVersion, Kind, NameFilter, PathId};
+use super::{Digest, Digester, FileVersion, Kind, NameFilter, Observation, PathId};
 
 /// One of the two output streams.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
@@ -38,6 +38,8 @@ pub struct Observations {
 #[derive(Default)]
 pub struct Notes {
     pub contents: Vec<FileVersion>,
+    /// These are among the shared observations too.
+    pub lookups: Vec<Observation>,
     /// It had answers or effects, or printed, so it must be planned on every run.
     pub volatile: bool,
 }
@@ -48,6 +50,29 @@ fn agrees<K: Hash + Eq, V: PartialEq + Copy>(table: &mut FxHashMap<K, V>, key: K
 }
 
 impl Observations {
+    pub fn all(&self) -> impl Iterator<Item = Observation> {
+        let variables =
+            self.variables.iter().map(|(name, &value)| Observation::Variable(name.clone(), value));
+        let kinds = self.kinds.iter().map(|(&path, &kind)| Observation::Kind(path, kind));
+        let contents = self.contents.values().copied().map(Observation::Content);
+        let listings =
+            self.listings.iter().map(|(key, &digest)| Observation::Listing(key.0, key.1.clone(), digest));
+        variables.chain(kinds).chain(contents).chain(listings)
+    }
+
+    /// Those of `files`, and the listings of `dirs`.
+    pub fn about(&self, files: &[PathId], dirs: &[PathId]) -> Vec<Observation> {
+        let mut found = Vec::new();
+        for path in files {
+            found.extend(self.kinds.get(path).map(|&kind| Observation::Kind(*path, kind)));
+            found.extend(self.contents.get(path).copied().map(Observation::Content));
+        }
+        for ((dir, filter), &digest) in self.listings.iter().filter(|(key, _)| dirs.contains(&key.0)) {
+            found.push(Observation::Listing(*dir, filter.clone(), digest));
+        }
+        found
+    }
+
     pub fn saw_kind(&mut self, path: PathId, kind: Kind) {
         self.unreliable |= !agrees(&mut self.kinds, path, kind);
     }

@@ -9,7 +9,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use parking_lot::{Mutex, MutexGuard};
 
-use super::{ChangePolicy, Content, Digest, Disk, Entry, Kind, NameFilter, Notes, Observations, PathId};
+use super::{
+    ChangePolicy, Content, Digest, Disk, Entry, Kind, NameFilter, Notes, Observation, Observations, PathId,
+};
 use super::{FileVersion, Root, Stdio, sys};
 
 struct World {
@@ -98,10 +100,17 @@ impl Observer {
         }
     }
 
+    fn looked_up(&self, observation: impl FnOnce() -> Observation) {
+        if let Scope::Rule(notes) = &self.scope {
+            notes.lock().lookups.push(observation());
+        }
+    }
+
     /// What `path` is, with symbolic links followed.
     pub fn kind(&self, path: PathId) -> Kind {
         let kind = self.disk().kind(path);
         self.record(|seen| seen.saw_kind(path, kind));
+        self.looked_up(|| Observation::Kind(path, kind));
         kind
     }
 
@@ -131,7 +140,11 @@ impl Observer {
     /// build puts beside `*.c` do not count as a change.
     pub fn list_matching(&self, dir: PathId, filter: &NameFilter) -> io::Result<Vec<Entry>> {
         let entries = Entry::read_all(dir);
-        self.record(|seen| seen.saw_listing(dir, filter.clone(), filter.digest(entries.as_deref().ok())));
+        self.record(|seen| {
+            let digest = filter.digest(entries.as_deref().ok());
+            seen.saw_listing(dir, filter.clone(), digest);
+            self.looked_up(|| Observation::Listing(dir, filter.clone(), digest));
+        });
         let mut entries = entries?;
         entries.retain(|entry| filter.admits(entry));
         Ok(entries)

@@ -9,12 +9,11 @@ use rustc_hash::FxHashMap;
 use super::client::{Rules, Source};
 use super::event::{Audience, Handler};
 use super::{Error, Event, Result, Rule, Storage, Target};
-use crate::db::{Lock, Wait};
 use crate::diagnostic::Diagnostic;
 use crate::engine::{self, Engine, Summary};
-use crate::exec::Cancel;
 use crate::fs::{ChangePolicy, Digest, PathId};
 use crate::report::{self, Color, Listener, Reporter, Verbosity, Verdict};
+use crate::session::{Hooks, Session};
 
 /// Rules, and the settings with which to run them.
 #[must_use]
@@ -127,24 +126,22 @@ impl Build {
             let audience = audience.clone();
             Arc::new(move |text: &str| audience.event(report::Event::Warning(&Diagnostic::new(text))))
         };
-        let cancel = Cancel::new();
-        let _lock =
-            Lock::acquire(root, &Wait { cancel: &cancel, announce: &|text| warn(&text) }).map_err(Error)?;
-        let store = Arc::new(self.storage.open(root, warn).map_err(Error)?);
-        let settings = engine::BuildSettings { store: Some(store.clone()), ..self.settings };
-        let engine = Engine::new(root, ChangePolicy::default(), settings, audience, cancel);
-        engine.attach();
+        let store = Arc::new(self.storage.open(root, warn.clone()).map_err(Error)?);
+        let settings = engine::BuildSettings { store: Some(store), ..self.settings };
+        let announce = Box::new(move |text: String| warn(&text));
+        let mut session = Open(Session::new(root, ChangePolicy::default(), settings, audience, announce));
+        session.0.open().map_err(Error)?;
+        let engine = session.0.engine.clone();
         let version = self.version.map_or_else(|| own_digest(&engine), Ok)?;
         let rules = Rules::new(root, version, self.rules, self.sources).map_err(Error)?;
 
         let goals: Vec<Target> = goals.into_iter().map(Into::into).collect();
         let interned: Vec<_> = goals.iter().map(|goal| goal.interned(root)).collect();
-        let summary = engine.prefetching(|| engine.build(&rules, &interned));
+        let summary = session.0.build(&rules, &interned, Hooks::default());
         let value = |(goal, id): (&Target, _)| Some((goal.name().to_owned(), engine.value(id)?));
         let values =
             goals.iter().zip(interned).filter(|(goal, _)| goal.is_value()).filter_map(value).collect();
-        store.finish();
-        conclude(&engine, &summary, reporter).map(|()| Built { values }).map_err(Error)
+        conclude(&session.0, &summary, reporter).map(|()| Built { values }).map_err(Error)
     }
 
     fn report_settings(&self, root: PathId) -> report::ReportSettings {
@@ -165,20 +162,26 @@ impl Build {
     }
 }
 
+/// Gives up the project however the build ends. A body may have kept its task, and with that the engine.
+struct Open(Session);
+
+impl Drop for Open {
+    fn drop(&mut self) {
+        self.0.release();
+    }
+}
+
 /// The content of the running program. The database saves hashing it again.
 fn own_digest(engine: &Engine) -> Result<Digest> {
     Ok(engine.observer().content(PathId::from_path(&std::env::current_exe()?)?)?.digest)
 }
 
 /// Saves what was learnt, and says how the build went.
-fn conclude(engine: &Engine, summary: &Summary, reporter: Option<Reporter>) -> Result<(), Diagnostic> {
-    engine.settle();
-    let saved = engine.save();
+fn conclude(session: &Session, summary: &Summary, reporter: Option<Reporter>) -> Result<(), Diagnostic> {
+    let (engine, saved) = (&session.engine, session.save(summary, Vec::new()));
     let verdict = if summary.succeeded() && saved.is_ok() { Verdict::Done } else { Verdict::Failed };
     let reported =
         reporter.map_or(Ok(()), |reporter| reporter.finish(verdict, &summary.failures, || engine.graph()));
-    // A body may have kept its task, and with that the engine.
-    engine.release();
     match summary.failures.first() {
         Some(failure) => Err(Diagnostic::new(format!(
             "{}: {}",

@@ -57,6 +57,10 @@ impl Client for Project {
     fn locate(&self, target: Target) -> Option<Location> {
         Seen { project: self, from: None }.locate(target)
     }
+
+    fn forget_lookups(&self) {
+        Project::forget_lookups(self);
+    }
 }
 
 pub fn rule_for(target: Target, search: &mut Search<'_>) -> Result<Option<Rule>> {

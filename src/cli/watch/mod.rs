@@ -3,7 +3,6 @@
 //! A session lasts until the build files must be evaluated again. Within it the graph stays in memory, and between
 //! its rounds neither the lock nor the database is held.
 
-mod hunches;
 mod sensor;
 mod signals;
 
@@ -14,10 +13,9 @@ use sensor::Sensor;
 
 use super::frontend::{Frontend, Loaded, Stop};
 use super::options::{Options, Watch};
-use super::session::{self, Session};
-use crate::db::Lock;
+use super::run::Run;
 use crate::diagnostic::Diagnostic;
-use crate::engine::{self, Change, Disturbance, Engine};
+use crate::engine::{self, Change, ConcurrentEdit, Engine};
 use crate::exec;
 use crate::report::Reporter;
 use crate::target::Target;
@@ -45,7 +43,7 @@ struct Watcher<'a> {
     /// Grows while rounds end with a change already waiting.
     suspicion: u32,
     /// That of the last round.
-    disturbance: Disturbance,
+    concurrent_edit: ConcurrentEdit,
 }
 
 /// How a session ended.
@@ -61,13 +59,12 @@ pub fn run(frontend: &dyn Frontend, options: &Options, reporter: &Reporter) -> R
 /// Starts watching because the build files, which have just been read, ask for it.
 pub fn go_on(
     frontend: &dyn Frontend,
-    session: Session,
-    lock: Lock,
+    mut run: Run,
     loaded: &dyn Loaded,
     options: &Options,
 ) -> Result<i32, Diagnostic> {
-    let mut watcher = Watcher::new(frontend, options, &session.reporter);
-    match watcher.rounds(&session, lock, loaded)? {
+    let mut watcher = Watcher::new(frontend, options, &run.reporter);
+    match watcher.rounds(&mut run, loaded)? {
         Next::Exit(code) => Ok(code),
         Next::Evaluate => watcher.run(),
     }
@@ -82,7 +79,7 @@ impl<'a> Watcher<'a> {
             reporter: reporter.clone(),
             sensor,
             suspicion: 0,
-            disturbance: Disturbance::None,
+            concurrent_edit: ConcurrentEdit::None,
         }
     }
 
@@ -98,35 +95,30 @@ impl<'a> Watcher<'a> {
     }
 
     fn session(&mut self, options: &Options) -> Result<Next, Diagnostic> {
-        let lock = session::lock(self.frontend.root(), &self.reporter)?;
+        let mut run = Run::open(self.frontend, options, &self.reporter)?;
         self.reporter.begin_round();
-        let session = Session::open(self.frontend, options, &self.reporter)?;
-        session.configure()?;
-        match session.engine.prefetching(|| self.frontend.load(&session)) {
-            Ok(loaded) => {
-                session.configure()?;
-                self.rounds(&session, lock, &*loaded)
-            }
-            Err(Stop::Error(error)) => Ok(self.wait_for_repair(&session, lock, &error)),
-            Err(Stop::Exit(code)) => session.engine.save().map(|()| Next::Exit(code)),
+        match run.load(self.frontend)? {
+            Ok(loaded) => self.rounds(&mut run, &*loaded),
+            Err(Stop::Error(error)) => Ok(self.wait_for_repair(&run, &error)),
+            Err(Stop::Exit(code)) => run.engine().save().map(|()| Next::Exit(code)),
         }
     }
 
-    fn wait_for_repair(&mut self, session: &Session, lock: Lock, error: &Diagnostic) -> Next {
-        let code = session.give_up(error);
-        self.rest(session, lock).map_or(Next::Exit(code), |_| Next::Evaluate)
+    fn wait_for_repair(&mut self, run: &Run, error: &Diagnostic) -> Next {
+        let code = run.give_up(error);
+        self.rest(run).map_or(Next::Exit(code), |_| Next::Evaluate)
     }
 
-    fn rounds(&mut self, session: &Session, mut lock: Lock, loaded: &dyn Loaded) -> Result<Next, Diagnostic> {
-        let goals = match loaded.goals(session) {
+    fn rounds(&mut self, run: &mut Run, loaded: &dyn Loaded) -> Result<Next, Diagnostic> {
+        let goals = match loaded.goals(run) {
             Ok(goals) => goals,
-            Err(error) => return Ok(self.wait_for_repair(session, lock, &error)),
+            Err(error) => return Ok(self.wait_for_repair(run, &error)),
         };
-        let engine = &session.engine;
+        let engine = &run.engine().clone();
         let mut first = true;
         loop {
-            let code = self.round(session, loaded, &goals, std::mem::take(&mut first));
-            if code == 0 && session.options().watch == Some(Watch::UntilSuccess) {
+            let code = self.round(run, loaded, &goals, std::mem::take(&mut first));
+            if code == 0 && run.options().watch == Some(Watch::UntilSuccess) {
                 return Ok(Next::Exit(0));
             }
             engine.configure(engine::BuildSettings {
@@ -134,42 +126,42 @@ impl<'a> Watcher<'a> {
                 rescan: false,
                 ..engine.settings()
             });
-            match self.rest(session, lock) {
+            match self.rest(run) {
                 None => return Ok(Next::Exit(code)),
                 Some(Change::Everything) => return Ok(Next::Evaluate),
-                Some(_) => lock = session::lock(engine.root(), &self.reporter)?,
+                Some(_) => {}
             }
             // Another omk may have built meanwhile. Its results are in the database.
-            if !engine.resume() {
+            if !run.session.resume()? {
                 return Ok(Next::Evaluate);
             }
             self.reporter.begin_round();
         }
     }
 
-    fn round(&mut self, session: &Session, loaded: &dyn Loaded, goals: &[Target], first: bool) -> i32 {
-        self.sensor.forward_to(Some(session.engine.clone()));
-        let build = || session.build(loaded, goals, None);
-        let summary = if first || self.sensor.polls() { glancing(&session.engine, build) } else { build() };
+    fn round(&mut self, run: &mut Run, loaded: &dyn Loaded, goals: &[Target], first: bool) -> i32 {
+        let engine = run.engine().clone();
+        self.sensor.forward_to(Some(engine.clone()));
+        let mut build = || run.build(loaded, goals);
+        let summary = if first || self.sensor.polls() { glancing(&engine, build) } else { build() };
         self.sensor.forward_to(None);
-        self.disturbance = summary.disturbance;
-        session.conclude(loaded, &summary)
+        self.concurrent_edit = summary.concurrent_edit;
+        run.conclude(loaded, &summary)
     }
 
     /// Gives up the project and waits for a change. `None` after an interrupt.
-    fn rest(&mut self, session: &Session, lock: Lock) -> Option<Change> {
-        let engine = &session.engine;
-        engine.release();
-        drop(lock);
+    fn rest(&mut self, run: &Run) -> Option<Change> {
+        let engine = run.engine();
+        run.session.release();
         self.sensor.build_ended();
-        if session.cancel.is_cancelled() {
+        if run.session.cancel.is_cancelled() {
             return exec::interrupted().is_none().then_some(Change::Everything);
         }
         let interests = engine.interests();
         let mut change = self.sensor.changes(engine, &interests, Some(Duration::ZERO));
-        self.suspicion = match (change, std::mem::take(&mut self.disturbance)) {
-            (Change::None, _) | (Change::Rules, Disturbance::None) => 0,
-            (Change::Rules, Disturbance::Incessant) => self.suspicion + WEAK_SIGN,
+        self.suspicion = match (change, std::mem::take(&mut self.concurrent_edit)) {
+            (Change::None, _) | (Change::Rules, ConcurrentEdit::None) => 0,
+            (Change::Rules, ConcurrentEdit::Incessant) => self.suspicion + WEAK_SIGN,
             _ => self.suspicion + STRONG_SIGN,
         };
         if self.suspicion >= SUSPICION_FOR_CALM && self.sensor.stirs_within(CALM) {

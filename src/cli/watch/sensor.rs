@@ -9,11 +9,12 @@ use std::time::Duration;
 use notify::{EventKindMask, RecommendedWatcher, RecursiveMode, Watcher};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::hunches::{Hunches, Verdict, is_an_editors};
 use super::signals::{News, Signals};
+use crate::engine::watch::retry::{RetryHeuristic, Verdict, is_an_editors};
 use crate::engine::{Change, Engine, Interests};
 use crate::exec;
-use crate::fs::{Entry, EntryKind, PathId, Symbol, bytes_of, sys};
+use crate::fs::links::follow;
+use crate::fs::{Entry, EntryKind, PathId, Symbol, sys};
 use crate::report::Reporter;
 
 const POLL_EVERY: Duration = Duration::from_millis(250);
@@ -33,7 +34,7 @@ pub struct Sensor {
     links: FxHashSet<PathId>,
     /// Each file that a link leads to or through, with the links that matter.
     aliases: FxHashMap<PathId, Vec<PathId>>,
-    hunches: Hunches,
+    retries: RetryHeuristic,
 }
 
 impl Sensor {
@@ -41,8 +42,8 @@ impl Sensor {
         let signals = Arc::new(Signals::default());
         let waker = signals.clone();
         exec::on_interrupt(move |_| waker.wake());
-        let (covered, links, aliases, hunches) = Default::default();
-        let mut sensor = Self { root, reporter, signals, watcher: None, covered, links, aliases, hunches };
+        let (covered, links, aliases, retries) = Default::default();
+        let mut sensor = Self { root, reporter, signals, watcher: None, covered, links, aliases, retries };
         // Network file systems accept watches and then tell of no other machine's changes.
         if sys::env_var(b"OMK_WATCH_POLL").is_none_or(|value| value.is_empty()) {
             sensor.start_afresh();
@@ -60,7 +61,7 @@ impl Sensor {
     }
 
     pub fn build_ended(&mut self) {
-        self.hunches.build_ended();
+        self.retries.build_ended();
     }
 
     /// Whether anything at all happens within `patience`. The events stay to be taken.
@@ -124,7 +125,7 @@ impl Sensor {
             Change::None if self.may_be_mended(interests, &news, unheard) => engine.retry(interests),
             Change::None => Change::None,
             change => {
-                self.hunches.overtaken();
+                self.retries.overtaken();
                 change
             }
         }
@@ -138,21 +139,21 @@ impl Sensor {
         news: &News,
         unheard: Option<FxHashSet<PathId>>,
     ) -> bool {
-        let Some(blindness) = &interests.blindness else { return false };
-        let is_near = |dir: PathId| [self.root].iter().chain(&blindness.dirs).any(|&top| dir.is_within(top));
+        let Some(unknown) = &interests.unknown_inputs else { return false };
+        let is_near = |dir: PathId| [self.root].iter().chain(&unknown.dirs).any(|&top| dir.is_within(top));
         let heard = news.entries.iter().filter(|((dir, name), _)| is_near(*dir) && !is_an_editors(name));
         let mut changed: Vec<_> = (heard.map(|((dir, name), &new)| (dir.join(name), new)))
-            .filter_map(|(path, new)| Hunches::has_changed(blindness, path, new).then_some(path))
+            .filter_map(|(path, new)| RetryHeuristic::has_changed(unknown, path, new).then_some(path))
             .collect();
-        let mut hunches = std::mem::take(&mut self.hunches);
+        let mut retries = std::mem::take(&mut self.retries);
         if let Some(mut unheard) = unheard {
-            changed.extend(hunches.survey(self.root, blindness, |dir| {
+            changed.extend(retries.search(self.root, unknown, |dir| {
                 self.cover_dir(dir, &mut unheard);
                 self.polls() || unheard.contains(&dir)
             }));
         }
-        let verdict = hunches.weigh(changed, interests);
-        self.hunches = hunches;
+        let verdict = retries.weigh(changed, interests);
+        self.retries = retries;
         if let Verdict::Dismissed(path) = verdict {
             let name = path.display_from(self.root);
             self.reporter.notice(&format!("{name} changes with every build, so that retries no failure"));
@@ -220,11 +221,4 @@ impl Sensor {
             }
         }
     }
-}
-
-/// Where the symbolic link `path` points.
-fn follow(path: PathId) -> Option<PathId> {
-    let target = path.to_path_buf().read_link().ok()?;
-    let dir = PathId::from_path(&path.dir().to_path_buf().canonicalize().ok()?).ok()?;
-    Some(dir.join(bytes_of(target.as_os_str())))
 }

@@ -4,8 +4,7 @@ use bitvec::vec::BitVec;
 
 use super::inherited::{Inherited, watched_rows};
 use crate::db::run::{ArchivedRunRecord, RunRecord, native};
-use crate::engine::Status;
-use crate::engine::graph::{Graph, Node};
+use crate::engine::schedule::{Graph, Node};
 use crate::fs::{Disk, Stamp};
 
 /// How a record must change.
@@ -25,12 +24,11 @@ impl Amendment {
             amendment.add_rule(inherited, rule, node, disk)?;
             unplanned.set(rule, false);
         }
-        (unplanned.not_any() && amendment.spares_current_rules(inherited)).then_some(amendment)
+        if unplanned.not_any() && amendment.spares_current_rules(inherited) { Some(amendment) } else { None }
     }
 
     fn add_rule(&mut self, inherited: &mut Inherited, rule: usize, node: &Node, disk: &Disk) -> Option<()> {
         let then = inherited.node(rule)?;
-        let finished = matches!(node.status(), Status::Current | Status::Rebuilt);
         let same_edges = (&then.outputs, &then.dependencies, then.declared)
             == (&node.outputs, &node.dependencies, node.declared);
         let mut rows = Vec::with_capacity(node.versions.len());
@@ -39,7 +37,9 @@ impl Amendment {
             let file = &inherited.record.files[row];
             let recorded: Stamp = native(&file.stamp);
             if stamp != recorded {
-                (!file.read && stamp.kind == recorded.kind).then_some(())?;
+                if file.read || stamp.kind != recorded.kind {
+                    return None;
+                }
                 self.stamps.push((row, stamp));
             }
             rows.push(row);
@@ -51,7 +51,9 @@ impl Amendment {
         if volatile != inherited.record.rules[rule].volatile {
             self.volatile.push((rule, volatile));
         }
-        (finished && then.stages == node.stages && same_edges && rows == watched).then_some(())
+        let same_plan =
+            then.stages == node.stages && inherited.record.rules[rule].looks_up != node.lookups().is_empty();
+        if node.has_succeeded() && same_plan && same_edges && rows == watched { Some(()) } else { None }
     }
 
     /// A file that changed during the run may belong to a rule that was not planned, which never saw it so.

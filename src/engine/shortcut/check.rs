@@ -4,10 +4,10 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crate::db::PathRows;
-use crate::db::run::{ArchivedListingRow, ArchivedRunRecord, native};
+use crate::db::run::{ArchivedListingRow, ArchivedRunRecord, narrow, native};
 use crate::engine::Engine;
 use crate::fs::sys::{self, OpenDir};
-use crate::fs::{Entry, Kind, Moment, NameFilter, NameSet, PathId, Stamp};
+use crate::fs::{Entry, FileVersion, Kind, Moment, NameFilter, NameSet, Now, Observation, PathId, Stamp};
 
 /// A huge directory is shared out in pieces of this many files.
 const ROWS_PER_PIECE: usize = 4096;
@@ -21,19 +21,28 @@ const ABSENCES_WORTH_LISTING: usize = 16;
 
 pub struct Findings {
     pub moment: Moment,
-    listings_hold: bool,
+    pub listings_hold: bool,
     /// The rows that differ, with their stamps now. Sorted.
     pub changed: Vec<(usize, Stamp)>,
 }
 
 impl Findings {
     /// Whether all that evaluation observed is unchanged.
-    pub fn shared_hold(&self, record: &ArchivedRunRecord) -> bool {
-        let is_shared = |&(row, now): &(usize, Stamp)| {
+    pub fn shared_hold(&self, engine: &Engine, record: &ArchivedRunRecord) -> bool {
+        let mut rows = PathRows::new(&record.paths, engine.root());
+        let mut now = Now::new(engine.disk());
+        // What has its recorded stamp holds without asking.
+        let holds = |&(row, _): &(usize, Stamp)| {
             let file = &record.files[row];
-            file.read || file.probed && now.kind != native(&file.stamp.kind)
+            let observation = match rows.path(&record.paths, narrow(row)) {
+                None => return false,
+                Some(path) if file.read => Observation::Content(FileVersion::outdated(path)),
+                Some(path) if file.probed => Observation::Kind(path, native(&file.stamp.kind)),
+                Some(_) => return true,
+            };
+            observation.holds(&mut now)
         };
-        self.listings_hold && !self.changed.iter().any(is_shared)
+        self.listings_hold && self.changed.iter().all(holds)
     }
 }
 
@@ -51,7 +60,7 @@ pub fn check(engine: &Engine, record: &ArchivedRunRecord) -> Findings {
         check_piece(engine, record, *dir, rows.clone(), changed)
     });
     changed.sort_unstable_by_key(|&(row, _)| row);
-    Findings { moment, listings_hold: listings_hold(engine.root(), record), changed }
+    Findings { moment, listings_hold: listings_hold(engine, record), changed }
 }
 
 /// Gathers what `work` finds for each item, on at most `threads` threads.
@@ -80,11 +89,11 @@ pub fn on_all_cores<T: Sync, F: Send>(
     })
 }
 
-fn listings_hold(root: PathId, record: &ArchivedRunRecord) -> bool {
+fn listings_hold(engine: &Engine, record: &ArchivedRunRecord) -> bool {
     if record.listings.is_empty() {
         return true;
     }
-    let mut rows = PathRows::new(&record.paths, root);
+    let mut rows = PathRows::new(&record.paths, engine.root());
     let mut doubtful = Vec::new();
     for listings in record.listings.chunk_by(|a, b| a.dir == b.dir) {
         let Some(dir) = rows.path(&record.paths, listings[0].dir) else { return false };
@@ -95,11 +104,13 @@ fn listings_hold(root: PathId, record: &ArchivedRunRecord) -> bool {
     }
     let differing =
         on_all_cores(&doubtful, doubtful.len() / LISTINGS_PER_THREAD, |&(dir, listings), differing| {
-            let entries = Entry::read_all(dir).ok();
-            let differs = |listing: &ArchivedListingRow| {
-                NameFilter::from(&listing.filter).digest(entries.as_deref()) != native(&listing.digest)
+            let mut now = Now::new(engine.disk());
+            let holds = |row: &ArchivedListingRow| {
+                Observation::Listing(dir, NameFilter::from(&row.filter), native(&row.digest)).holds(&mut now)
             };
-            differing.extend(listings.iter().any(differs).then_some(dir));
+            if !listings.iter().all(holds) {
+                differing.push(dir);
+            }
         });
     differing.is_empty()
 }

@@ -10,8 +10,8 @@ use super::check::Findings;
 use crate::db::PathRows;
 use crate::db::run::{ArchivedRuleRow, ArchivedRunRecord, Decoder, Stored, TargetRow, narrow, native};
 use crate::engine::Status;
-use crate::engine::graph::{Node, Phase};
-use crate::fs::{Disk, FileVersion, Moment, NameFilter, Observations, PathId, Stamp};
+use crate::engine::schedule::{Node, Phase};
+use crate::fs::{Digest, Disk, FileVersion, Kind, Moment, NameFilter, Observations, PathId, Stamp, World};
 use crate::target::{Dependency, Target, TargetKind};
 
 const KINDS: usize = 3;
@@ -72,7 +72,8 @@ impl Inherited {
         let mut changed: BitVec = BitVec::repeat(false, record.files.len());
         findings.changed.iter().for_each(|&(row, _)| changed.set(row, true));
         let is_seed = |&rule: &usize| {
-            record.rules[rule].volatile || watched_rows(&record, rule).any(|row| changed[row])
+            let row = &record.rules[rule];
+            row.volatile || row.looks_up || watched_rows(&record, rule).any(|row| changed[row])
         };
         let touched: BitVec = (0..record.rules.len()).map(|rule| is_seed(&rule)).collect();
         let outdated = with_dependents(&record, &makers, touched.iter_ones().collect());
@@ -155,31 +156,39 @@ impl Inherited {
     /// Whether the record has all that this run has observed so far, and has it the same.
     pub fn covers(&mut self, seen: &mut Observations, disk: &Disk) -> bool {
         seen.list_missing_roots();
-        let Self { record, rows, .. } = self;
-        let mut file = |path| rows.row(&record.paths, path).map(|row| (row, &record.files[row as usize]));
-        let has_variable =
-            |name: &[u8]| record.variables.binary_search_by(|known| known.0.as_slice().cmp(name)).is_ok();
+        let mut then = Then { inherited: self, disk };
         !seen.unreliable
-            && seen.answers.finish() == native(&record.answers)
-            && seen.variables.keys().all(|name| has_variable(name))
-            && seen.kinds.iter().all(|(&path, &kind)| {
-                file(path).is_some_and(|(_, file)| file.probed && native::<Stamp>(&file.stamp).kind == kind)
-            })
-            && seen.contents.iter().all(|(&path, &version)| {
-                let holds = |stamp| disk.assume(path, stamp, self.moment) == Some(version);
-                file(path).is_some_and(|(_, file)| file.read && holds(native(&file.stamp)))
-            })
-            && seen.listings.iter().all(|((dir, filter), &digest)| {
-                file(*dir).is_some_and(|(row, _)| {
-                    let start = record.listings.partition_point(|listing| listing.dir < row);
-                    let mut same_dir =
-                        record.listings[start..].iter().take_while(|listing| listing.dir == row);
-                    same_dir.any(|listing| {
-                        NameFilter::from(&listing.filter).includes(filter)
-                            && digest == native(&listing.digest)
-                    })
-                })
-            })
+            && seen.answers.finish() == native(&then.inherited.record.answers)
+            && seen.all().all(|observation| observation.holds(&mut then))
+    }
+
+    /// Withdraws the rules that watch one of the `written` files with another stamp, and returns their names.
+    pub fn outdate_watchers(&mut self, written: impl Iterator<Item = PathId>, disk: &Disk) -> Vec<Target> {
+        let mut changed: BitVec = BitVec::repeat(false, self.record.files.len());
+        for path in written {
+            // Those that watch a rule's own outputs were outdated along with that rule.
+            if let Some(row) = self.row(path)
+                && self.rule_of(Target::file(path)).is_none_or(|rule| !self.outdated[rule])
+                && disk.stamp(path) != native(&self.record.files[row].stamp)
+            {
+                changed.set(row, true);
+            }
+        }
+        if changed.not_any() {
+            return Vec::new();
+        }
+        let watches = |&rule: &usize| watched_rows(&self.record, rule).any(|row| changed[row]);
+        let mut names = Vec::new();
+        for rule in self.outdated.iter_zeros().filter(watches).collect::<Vec<_>>() {
+            self.outdated.set(rule, true);
+            names.extend(self.node(rule).and_then(|node| node.name()));
+        }
+        names
+    }
+
+    pub fn outdate_dependents(&mut self, names: &[Target]) {
+        let seeds = names.iter().filter_map(|&name| self.rule_of(name)).collect();
+        self.outdated |= with_dependents(&self.record, &self.makers, seeds);
     }
 
     /// The rules that were not planned rest on these, so a new record must have them too.
@@ -204,14 +213,55 @@ impl Inherited {
     }
 }
 
-/// `seeds`, and the rules that depend on them however indirectly.
+/// The world as a run record has it.
+struct Then<'a> {
+    inherited: &'a mut Inherited,
+    disk: &'a Disk,
+}
+
+impl World for Then<'_> {
+    fn kind(&mut self, path: PathId) -> Option<Kind> {
+        let row = self.inherited.row(path)?;
+        let file = &self.inherited.record.files[row];
+        if file.probed { Some(native(&file.stamp.kind)) } else { None }
+    }
+
+    fn has_version(&mut self, version: FileVersion) -> bool {
+        let Some(row) = self.inherited.row(version.path) else { return false };
+        let file = &self.inherited.record.files[row];
+        file.read
+            && self.disk.assume(version.path, native(&file.stamp), self.inherited.moment) == Some(version)
+    }
+
+    fn has_listing(&mut self, dir: PathId, filter: &NameFilter, digest: Digest) -> bool {
+        let Some(row) = self.inherited.row(dir).map(narrow) else { return false };
+        let listings = &self.inherited.record.listings;
+        let start = listings.partition_point(|listing| listing.dir < row);
+        let mut same_dir = listings[start..].iter().take_while(|listing| listing.dir == row);
+        same_dir.any(|listing| {
+            NameFilter::from(&listing.filter).includes(filter) && digest == native(&listing.digest)
+        })
+    }
+
+    fn variable(&mut self, name: &[u8]) -> Option<Option<Digest>> {
+        let variables = &self.inherited.record.variables;
+        let found = variables.binary_search_by(|known| known.0.as_slice().cmp(name)).ok()?;
+        Some(native(&variables[found].1))
+    }
+}
+
+/// `seeds`, and the rules that depend on them or read their outputs, however indirectly.
 fn with_dependents(record: &ArchivedRunRecord, makers: &[u32], mut seeds: Vec<usize>) -> BitVec {
     const _: () = assert!((TargetKind::Value as usize) < KINDS);
     // For each rule a linked list of its dependents, as (dependent, next) in `links`.
     let (mut heads, mut links) = (vec![NO_RULE; record.rules.len()], Vec::new());
     for rule in 0..record.rules.len() {
-        for dependency in &record.dependencies[lists(record, rule).dependencies] {
-            let maker = makers.get(slot(native(&dependency.target))).copied().unwrap_or(NO_RULE);
+        let declared =
+            record.dependencies[lists(record, rule).dependencies].iter().map(|row| native(&row.target));
+        let read =
+            watched_rows(record, rule).map(|row| TargetRow { path: narrow(row), kind: TargetKind::File });
+        for target in declared.chain(read) {
+            let maker = makers.get(slot(target)).copied().unwrap_or(NO_RULE);
             if let Some(head) = heads.get_mut(maker as usize) {
                 links.push((narrow(rule), std::mem::replace(head, narrow(links.len()))));
             }

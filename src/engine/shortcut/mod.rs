@@ -3,6 +3,10 @@
 //! A successful run stores all that it observed, and its graph. If the next run with the same key finds every
 //! observation unchanged, it need not evaluate anything. If only the contents of some rules' files have changed, it
 //! evaluates the build files, takes over the graph as finished, and plans only the rules downstream of those files.
+//!
+//! Neither decides anything of its own. The judge found each recorded rule current, or the rule has run since, under
+//! observations that the record lists in full. While they hold, the same plan would meet the same judge with the same
+//! files. A rule of which that cannot be said is *volatile*, and is always planned.
 
 mod amend;
 mod check;
@@ -10,19 +14,19 @@ mod cutoff;
 mod inherited;
 mod prefetch;
 mod proofs;
+mod refresh;
 mod store;
-mod touched;
 
 use check::Findings;
-pub use cutoff::Verdict;
+pub use cutoff::Cutoff;
 pub use inherited::Inherited;
 
 use super::Engine;
 use crate::db::run::{Stored, native};
-use crate::fs::{ChangePolicy, Digest, Stdio, sys};
+use crate::fs::{ChangePolicy, Digest, Now, Observation, Stdio};
 
 /// The record of the last run with one key, as far as it has been compared with the world.
-pub struct Earlier {
+pub struct PreviousRun {
     key: Digest,
     record: Stored,
     times_count: bool,
@@ -32,16 +36,22 @@ pub struct Earlier {
 impl Engine {
     /// `key` stands for all that the run was asked to do, and for the program that does it.
     /// If `times_count`, a file that was only touched has changed.
-    pub fn earlier(&self, key: Digest, times_count: bool) -> Option<Earlier> {
-        let record = self.0.database.run(key).filter(|_| self.disk().policy() != ChangePolicy::Digest)?;
-        let same = |variable: &rkyv::Archived<(Vec<u8>, Option<Digest>)>| {
-            sys::env_var(&variable.0).as_deref().map(Digest::of) == native(&variable.1)
-        };
-        record.variables.iter().all(same).then_some(Earlier { key, record, times_count, findings: None })
+    pub fn previous_run(&self, key: Digest, times_count: bool) -> Option<PreviousRun> {
+        if self.disk().policy() == ChangePolicy::Digest {
+            return None;
+        }
+        let record = self.0.database.run(key)?;
+        let mut now = Now::new(self.disk());
+        for variable in record.variables.iter() {
+            if !Observation::Variable(variable.0.to_vec(), native(&variable.1)).holds(&mut now) {
+                return None;
+            }
+        }
+        Some(PreviousRun { key, record, times_count, findings: None })
     }
 }
 
-impl Earlier {
+impl PreviousRun {
     /// Whether a whole run would do nothing but print [`Self::printed`].
     pub fn nothing_to_do(&mut self, engine: &Engine) -> bool {
         // Evaluation's effects must come before the files are looked at.
@@ -49,7 +59,7 @@ impl Earlier {
             return false;
         }
         let findings = self.check(engine);
-        let nothing = findings.changed.is_empty() && findings.shared_hold(&self.record);
+        let nothing = findings.changed.is_empty() && findings.listings_hold;
         self.findings = Some(findings);
         nothing
     }
@@ -60,7 +70,7 @@ impl Earlier {
             return findings;
         }
         let changed = findings.changed.clone();
-        if let Some(amended) = touched::forgive(engine, &self.record, &mut findings) {
+        if let Some(amended) = refresh::refresh_stats(engine, &self.record, &mut findings) {
             // Once a rule has run, the record is not to come back by this way.
             let keep = engine.0.database.has_run(self.key);
             match amended.stored(self.key) {
@@ -82,7 +92,7 @@ impl Earlier {
         let findings = findings.unwrap_or_else(|| self.check(engine));
         // With one job, a phony rule may change files that later rules are then judged by.
         let order_matters = engine.settings().jobs == 1 && self.record.rules.iter().any(|rule| rule.volatile);
-        let shared_hold = findings.shared_hold(&self.record);
+        let shared_hold = findings.shared_hold(engine, &self.record);
         let mut inherited = Inherited::new(self.record, engine.root(), &findings);
         let usable =
             shared_hold && !order_matters && inherited.covers(&mut engine.observer().observations(), disk);
@@ -90,7 +100,9 @@ impl Earlier {
             inherited.outdated.fill(true);
         }
         inherited.hand_over_stamps(&findings, disk);
-        engine.0.state.lock().graph.inherited = usable.then_some(inherited);
+        if usable {
+            engine.0.state.lock().scheduler.graph.inherited = Some(inherited);
+        }
     }
 
     /// The options that the build files set.
@@ -99,7 +111,7 @@ impl Earlier {
     }
 
     /// What evaluation printed.
-    pub fn printed(&self) -> impl Iterator<Item = (Stdio, &[u8])> {
-        self.record.printed.iter().map(|piece| (native(&piece.0), piece.1.as_slice()))
+    pub fn printed(&self) -> Vec<(Stdio, Vec<u8>)> {
+        self.record.printed.iter().map(|piece| (native(&piece.0), piece.1.to_vec())).collect()
     }
 }

@@ -6,8 +6,8 @@ use super::amend::Amendment;
 use super::proofs;
 use crate::db::PathTable;
 use crate::db::run::{DependencyRow, FileRow, ListingRow, RuleRow, RunRecord, TargetRow, narrow};
-use crate::engine::graph::{Graph, Node};
-use crate::engine::{Engine, Status};
+use crate::engine::Engine;
+use crate::engine::schedule::{Graph, Node};
 use crate::fs::{ChangePolicy, Digest, Disk, NameFilter, Observations, PathId, Stamp};
 use crate::target::Target;
 
@@ -20,7 +20,7 @@ impl Engine {
         // A new snapshot changes the root directory, whose stamp may go into the record.
         self.0.database.tidy();
         let (database, disk) = (&self.0.database, self.disk());
-        let graph = &mut self.0.state.lock().graph;
+        let graph = &mut self.0.state.lock().scheduler.graph;
         let seen = &mut *self.observer().observations();
         let amended = graph.inherited.take().and_then(|mut inherited| {
             let amendment =
@@ -28,7 +28,7 @@ impl Engine {
             graph.inherited = Some(inherited);
             amendment.flatten()
         });
-        let record = match amended {
+        let mut record = match amended {
             Some(amendment) if amendment.is_empty() && database.has_run(key) => return,
             Some(amendment) => {
                 graph.inherited.as_ref().and_then(|inherited| amendment.applied_to(&inherited.record))
@@ -36,7 +36,7 @@ impl Engine {
             None if disk.policy() == ChangePolicy::Digest => None,
             None => self.run_record(graph, seen, flags),
         };
-        let record = record.and_then(|mut record| proofs::renew(&mut record, self.root()).then_some(record));
+        record.take_if(|record| !proofs::renew(record, self.root()));
         database.put_run(key, record.as_ref());
     }
 
@@ -59,9 +59,7 @@ impl Engine {
         }
         seen.list_missing_roots();
         let nodes: Vec<&Node> = reachable.into_iter().map(|id| &graph[id]).collect();
-        if seen.unreliable
-            || !nodes.iter().all(|node| matches!(node.status(), Status::Current | Status::Rebuilt))
-        {
+        if seen.unreliable || !nodes.iter().all(|node| node.has_succeeded()) {
             return None;
         }
         let of_nodes = nodes.iter().flat_map(|node| {
@@ -108,6 +106,7 @@ fn add_rule(record: &mut RunRecord, node: &Node, rows: &Rows, disk: &Disk) {
         optional: dependency.optional,
     }));
     let mut volatile = node.volatile || node.always;
+    let looks_up = !node.lookups().is_empty();
     for &version in &node.versions {
         let Some(stamp) = disk.proof(version) else {
             volatile = true;
@@ -125,6 +124,7 @@ fn add_rule(record: &mut RunRecord, node: &Node, rows: &Rows, disk: &Disk) {
         declared: narrow(node.declared),
         stages: node.stages,
         volatile,
+        looks_up,
     });
 }
 
@@ -140,7 +140,9 @@ fn add_shared_files(record: &mut RunRecord, seen: &Observations, rows: &Rows, di
             file.stamp = Stamp::of_kind(kind);
         }
         file.probed = true;
-        (file.stamp.kind == kind).then_some(())?;
+        if file.stamp.kind != kind {
+            return None;
+        }
     }
     Some(())
 }

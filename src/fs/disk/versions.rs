@@ -9,6 +9,11 @@ impl FileVersion {
     pub fn outdated(path: PathId) -> Self {
         Self { path, number: u32::MAX }
     }
+
+    /// Whether the file has changed between this look at it and that `other` one.
+    pub fn is_older_than(self, other: Self) -> bool {
+        self.number < other.number || self.number == u32::MAX
+    }
 }
 
 impl Disk {

@@ -20,12 +20,17 @@ pub use windows::{PROGRAM_EXTENSIONS, descends_from, has_program_extension, proc
 
 pub use os::{
     LISTINGS_HAVE_STAMPS, OpenDir, SEPARATOR, bytes_of, current_dir, file_clock, is_absolute, is_null_device,
-    is_separator, list_stamps, os_string, patiently, rename, split_root, stamp,
+    is_separator, list_stamps, os_string, own_stat, patiently, rename, split_root, stamp,
 };
 
 /// A variable of the process's environment, past the record.
 pub fn env_var(name: &[u8]) -> Option<Vec<u8>> {
     std::env::var_os(os_string(name.to_vec())).map(|value| bytes_of(&value).into_owned())
+}
+
+/// The time in nanoseconds since 1970. Unlike [`file_clock`], it is never behind the time of a file.
+pub fn exact_clock() -> i64 {
+    i64::try_from(jiff::Timestamp::now().as_nanosecond()).unwrap_or(i64::MAX)
 }
 
 /// How many threads can run at once. Finding out takes a dozen system calls, so it is done once.

@@ -5,12 +5,14 @@ use std::ffi::{OsStr, OsString};
 use std::io;
 use std::os::fd::OwnedFd;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use rustix::fs::{AtFlags, FileType, Mode, OFlags, Stat};
 use rustix::time::{ClockId, clock_gettime};
 
 use crate::counters::Counter;
+use crate::fs::links::OwnStat;
 use crate::fs::{Kind, PathId, Stamp, Symbol};
 
 pub use std::env::current_dir;
@@ -83,6 +85,16 @@ fn to_stamp(stat: rustix::io::Result<Stat>) -> Stamp {
 pub fn stamp(path: PathId) -> Stamp {
     Counter::Stats.bump();
     to_stamp(rustix::fs::stat(&path.to_bytes()[..]))
+}
+
+pub fn own_stat(metadata: &std::fs::Metadata) -> OwnStat {
+    OwnStat {
+        is_symlink: metadata.is_symlink(),
+        is_dir: metadata.is_dir(),
+        names: metadata.nlink(),
+        modified: nanoseconds(metadata.mtime(), metadata.mtime_nsec()),
+        changed: nanoseconds(metadata.ctime(), metadata.ctime_nsec()),
+    }
 }
 
 /// A listing here has only names, and a stat is cheap.

@@ -17,7 +17,7 @@ pub use names::{
     PROGRAM_EXTENSIONS, SEPARATOR, bytes_of, current_dir, has_program_extension, is_absolute, is_null_device,
     is_separator, os_string, split_root,
 };
-pub use stamps::{LISTINGS_HAVE_STAMPS, OpenDir, file_clock, list_stamps, stamp};
+pub use stamps::{LISTINGS_HAVE_STAMPS, OpenDir, file_clock, list_stamps, own_stat, stamp};
 
 /// Does something to a file, and for half a second does it again while another program has that file to itself.
 /// Virus scanners and indexers take each new file for a moment.

@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io;
 use std::mem::offset_of;
 use std::os::windows::ffi::OsStringExt;
-use std::os::windows::fs::OpenOptionsExt;
+use std::os::windows::fs::{MetadataExt, OpenOptionsExt};
 use std::os::windows::io::AsRawHandle;
 
 use windows_sys::Win32::Foundation::{ERROR_FILE_NOT_FOUND, ERROR_NO_MORE_FILES, FILETIME};
@@ -19,6 +19,7 @@ use windows_sys::Win32::System::SystemInformation::GetSystemTimeAsFileTime;
 
 use super::has_program_extension;
 use crate::counters::Counter;
+use crate::fs::links::OwnStat;
 use crate::fs::{Kind, PathId, Stamp};
 
 pub const LISTINGS_HAVE_STAMPS: bool = true;
@@ -32,6 +33,18 @@ const UNIX_EPOCH: i64 = 116_444_736_000_000_000;
 
 fn nanoseconds(time: i64) -> i64 {
     time.saturating_sub(UNIX_EPOCH).saturating_mul(100)
+}
+
+/// The standard library gives neither the number of links nor the time of the last change here.
+pub fn own_stat(metadata: &std::fs::Metadata) -> OwnStat {
+    let modified = nanoseconds(metadata.last_write_time().cast_signed());
+    OwnStat {
+        is_symlink: metadata.is_symlink(),
+        is_dir: metadata.is_dir(),
+        names: 1,
+        modified,
+        changed: modified,
+    }
 }
 
 fn joined(high: u32, low: u32) -> u64 {

@@ -7,11 +7,11 @@ use std::time::Duration;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-use super::shortcut::Inherited;
-use super::task::Task;
-use super::{Recipe, Status};
 use crate::db::Record;
-use crate::fs::FileVersion;
+use crate::engine::shortcut::Inherited;
+use crate::engine::task::{BuiltRead, Task};
+use crate::engine::{Recipe, Status, UnknownInputs};
+use crate::fs::{FileVersion, Notes, Observation};
 use crate::report::{Failure, Invocation};
 use crate::target::{Dependency, Target};
 
@@ -28,7 +28,7 @@ impl NodeId {
 #[derive(Clone, Copy)]
 pub enum Entry {
     Node(NodeId),
-    /// A file without a rule, which existed when sighted.
+    /// A file without a rule, which existed when it was looked at.
     Source(FileVersion),
 }
 
@@ -44,6 +44,11 @@ pub enum Phase {
     Ready(Box<Task>),
     /// A thread is at work on it.
     Busy,
+    /// Its result is in place, but it may have read a file that was not built yet.
+    Confirming {
+        status: Status,
+        same_results: bool,
+    },
     Done(Status),
     Vacant,
 }
@@ -54,7 +59,11 @@ pub struct Extras {
     /// Kept so that watch mode can show it again without running the rule.
     pub failure: Option<Failure>,
     /// It failed before it could say which files it reads.
-    pub blindness: Option<super::Blindness>,
+    pub unknown_inputs: Option<UnknownInputs>,
+    /// The listings and look-ups that its plan made.
+    pub lookups: Vec<Observation>,
+    /// They changed while its own job ran.
+    pub changed_lookups: bool,
     /// In a query: the action's commands.
     pub text: Vec<u8>,
     pub invocations: Vec<Invocation>,
@@ -85,11 +94,18 @@ pub struct Node {
     /// The node that first wanted this one.
     pub asked_by: Option<NodeId>,
     pub phase: Phase,
-    pub on_agenda: bool,
+    pub on_worklist: bool,
     /// A dependency has failed.
     pub blocked: bool,
     /// The states of files that the outcome rests on.
     pub versions: Vec<FileVersion>,
+    /// Until it is finished: the files of other rules that it read last, or has yet to be sure of.
+    pub built_reads: Vec<BuiltRead>,
+    /// How often it has started over because of those, and how it ended before.
+    pub starts_over: u8,
+    pub first_result: Option<Status>,
+    /// Tells its present ticket in the queue from earlier ones.
+    pub arrival: u64,
     /// The outcome rests on more than can be checked without planning the rule again.
     pub volatile: bool,
     /// Its command runs on every build.
@@ -100,7 +116,7 @@ pub struct Node {
     pub priority: Duration,
     /// The rule of the run record that vouches for it, if it was not planned in this run.
     pub inherited: Option<u32>,
-    /// Its recipe has been asked for a plan.
+    /// The run record cannot spare it its plan.
     pub planned: bool,
     pub sameness: Sameness,
     pub extras: Option<Box<Extras>>,
@@ -118,9 +134,13 @@ impl Node {
             waiters: SmallVec::new(),
             asked_by: None,
             phase,
-            on_agenda: false,
+            on_worklist: false,
             blocked: false,
             versions: Vec::new(),
+            built_reads: Vec::new(),
+            starts_over: 0,
+            first_result: None,
+            arrival: 0,
             volatile: false,
             always: false,
             estimate: Duration::ZERO,
@@ -135,6 +155,46 @@ impl Node {
     pub fn add_stage(&mut self, dependencies: Vec<Dependency>) {
         self.stages = self.stages.saturating_add((!dependencies.is_empty()).into());
         self.dependencies.extend(dependencies);
+    }
+
+    /// Forgets all that planning and running have added.
+    pub fn start_over(&mut self, dependencies: Vec<Dependency>, phase: Phase) {
+        self.declared = dependencies.len();
+        self.dependencies = dependencies;
+        self.phase = phase;
+        self.visited = 0;
+        self.stages = 0;
+        self.versions.clear();
+        self.volatile = false;
+        self.extras = None;
+        self.starts_over += 1;
+    }
+
+    pub fn note(&mut self, notes: Notes) {
+        self.versions.extend(notes.contents);
+        self.volatile |= notes.volatile;
+        if !notes.lookups.is_empty() {
+            self.extras.get_or_insert_default().lookups.extend(notes.lookups);
+        }
+    }
+
+    pub fn lookups(&self) -> &[Observation] {
+        self.extras.as_ref().map_or(&[], |extras| &extras.lookups)
+    }
+
+    /// Hands out its task, if it has one.
+    pub fn take_task(&mut self) -> Option<Box<Task>> {
+        match std::mem::replace(&mut self.phase, Phase::Busy) {
+            Phase::Needing(task) | Phase::Ready(task) => Some(task),
+            other => {
+                self.phase = other;
+                None
+            }
+        }
+    }
+
+    pub fn has_succeeded(&self) -> bool {
+        matches!(self.status(), Status::Current | Status::Rebuilt)
     }
 
     pub fn status(&self) -> Status {
@@ -271,13 +331,17 @@ impl Graph {
         (0..).map(NodeId).zip(&self.nodes).filter(|(_, node)| !matches!(node.phase, Phase::Vacant))
     }
 
-    /// For each node, the nodes that depend on it.
+    /// For each node, the nodes that depend on it or have read one of its files.
     pub fn dependents(&self) -> Dependents {
-        let makers =
-            |node| self[node].dependencies.iter().filter_map(|dependency| self.node_of(dependency.target));
-        let mut edges: Vec<_> =
-            self.nodes().flat_map(|(id, _)| makers(id).map(move |maker| (maker, id))).collect();
+        let mut edges = Vec::new();
+        for (id, node) in self.nodes() {
+            let declared = node.dependencies.iter().map(|dependency| dependency.target);
+            let read = node.versions.iter().map(|version| Target::file(version.path));
+            let makers = declared.chain(read).filter_map(|target| self.node_of(target));
+            edges.extend(makers.map(|maker| (maker, id)));
+        }
         edges.sort_unstable();
+        edges.dedup();
         Dependents(edges)
     }
 
@@ -287,8 +351,10 @@ impl Graph {
         let mut targets = self.goals.clone();
         for next in 0.. {
             for target in targets.drain(..) {
-                if let Some(Entry::Node(id)) = self.recall(target) {
-                    order.extend(seen.insert(id).then_some(id));
+                if let Some(Entry::Node(id)) = self.recall(target)
+                    && seen.insert(id)
+                {
+                    order.push(id);
                 }
             }
             let Some(&id) = order.get(next) else { break };

@@ -5,33 +5,37 @@
 
 use std::time::{Duration, Instant};
 
-use super::Status;
 use super::graph::{Graph, NodeId};
+use crate::engine::Status;
 
-/// How many times its own duration must pass between two surveys.
+/// How many times its own duration must pass between two passes.
 const REST: u32 = 30;
 
-/// When the next survey should be.
+/// When the next pass should be.
 #[derive(Default)]
-pub struct Schedule {
+pub struct PriorityPass {
     wanted: bool,
     not_before: Option<Instant>,
 }
 
-impl Schedule {
+impl PriorityPass {
     /// To be called when an edge leads to an unfinished node that was in the graph already.
     pub fn request(&mut self) {
         self.wanted = true;
     }
 
-    pub fn due(&self) -> Option<Instant> {
-        self.wanted.then(|| self.not_before.unwrap_or_else(Instant::now))
+    /// How long from `now` until the next pass, if one is wanted.
+    pub fn due(&self, now: impl FnOnce() -> Instant) -> Option<Duration> {
+        if !self.wanted {
+            return None;
+        }
+        Some(self.not_before.map_or(Duration::ZERO, |due| due.saturating_duration_since(now())))
     }
 
     /// Sets each unfinished node's priority. Returns the cycles: in each, a node waits for the next, and the last
     /// for the first. Cutting that last edge of each leaves none.
-    pub fn survey(&mut self, graph: &mut Graph) -> Vec<Vec<NodeId>> {
-        let began = Instant::now();
+    pub fn run(&mut self, graph: &mut Graph, clock: impl Fn() -> Instant) -> Vec<Vec<NodeId>> {
+        let began = clock();
         let mut marks = vec![Mark::Unseen; graph.capacity()];
         let mut cycles = Vec::new();
         let pending = graph.nodes().filter(|(_, node)| node.status() == Status::Pending);
@@ -40,7 +44,8 @@ impl Schedule {
                 climb(graph, start, &mut marks, &mut cycles);
             }
         }
-        *self = Self { wanted: false, not_before: Some(Instant::now() + began.elapsed() * REST) };
+        let ended = clock();
+        *self = Self { wanted: false, not_before: Some(ended + (ended - began) * REST) };
         cycles
     }
 }

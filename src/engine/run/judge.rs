@@ -1,12 +1,13 @@
-//! Whether a rule is current. The reason that `--explain` prints is what is decided here.
+//! Whether a rule is current. This is the only place that says so, and what `--explain` prints is decided here.
+//! The shortcuts in `engine/shortcut` only foretell its answer.
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Status;
-use super::task::{Input, Stage, Task, Turn};
-use super::workers::Build;
+use super::Runner;
 use crate::db::Record;
 use crate::diagnostic::Diagnostic;
+use crate::engine::Status;
+use crate::engine::task::{Input, Stage, Task, Turn};
 use crate::fs::{Content, Digest, FileVersion, Kind, PathId};
 use crate::report::Reason;
 use crate::target::{Role, Target, TargetKind};
@@ -28,20 +29,20 @@ pub enum Halt {
     Unreadable(Diagnostic),
 }
 
-impl Build<'_> {
+impl Runner<'_> {
     pub fn judge_at_a_glance(&self, task: &mut Task) -> Turn {
         self.judge(task, Effort::Stat).unwrap_or(Turn::Queue)
     }
 
     /// `None` if the task is stale, and has moved on to its next stage.
-    pub fn judge(&self, task: &mut Task, effort: Effort) -> Option<Turn> {
+    pub(super) fn judge(&self, task: &mut Task, effort: Effort) -> Option<Turn> {
         if !matches!(task.stage, Stage::Judging) {
             return None;
         }
         let mut versions = Vec::with_capacity(task.dependencies.len() + task.outputs.len());
         let turn = match self.compare(task, effort, &mut versions) {
             Ok(()) => {
-                task.value = task.previous.as_ref().and_then(|record| record.value.clone());
+                task.report.value = task.previous.as_ref().and_then(|record| record.value.clone());
                 Turn::Done(Status::Current)
             }
             Err(Halt::Needs(targets)) => task.need(targets),
@@ -49,11 +50,12 @@ impl Build<'_> {
             Err(Halt::Undecided) => return Some(Turn::Queue),
             Err(Halt::Stale(reason)) => {
                 task.stage = Stage::Restoring(reason);
-                (task.needed, task.asked) = (Vec::new(), None);
+                task.needed.clear();
+                task.asked = None;
                 return None;
             }
         };
-        task.versions.append(&mut versions);
+        task.report.versions.append(&mut versions);
         Some(turn)
     }
 
@@ -69,9 +71,9 @@ impl Build<'_> {
         match &task.asked {
             None => self.compare_declared(task, &record, effort, versions)?,
             Some(asked) => {
-                let group =
-                    self.inputs(asked.iter().map(|&target| (target, Role::Content)), effort, versions)?;
-                self.compare_inputs(&group, &record.needed[task.needed.len()])?;
+                let group = asked.iter().map(|&target| (target, Role::Content));
+                let group = self.inputs(group, &task.values, effort, versions)?;
+                compare_inputs(&group, &record.needed[task.needed.len()], &task.stale_inputs)?;
                 task.needed.push(group);
                 task.asked = None;
             }
@@ -90,15 +92,15 @@ impl Build<'_> {
         effort: Effort,
         versions: &mut Vec<FileVersion>,
     ) -> Result<(), Halt> {
-        let disk = self.engine.disk();
+        let disk = self.disk;
         let stale = |reason| Err(Halt::Stale(reason));
         let Some(command) = record.command else { return stale(Reason::Unfinished) };
         task.files().for_each(|path| disk.mark_built(path));
         if let Some(missing) = task.files().find(|&path| !disk.stamp(path).kind.exists()) {
             return stale(Reason::OutputMissing(missing));
         }
-        let inputs = self.inputs(task.dependencies.iter().copied(), effort, versions)?;
-        self.compare_inputs(&inputs, &record.inputs)?;
+        let inputs = self.inputs(task.dependencies.iter().copied(), &task.values, effort, versions)?;
+        compare_inputs(&inputs, &record.inputs, &task.stale_inputs)?;
         for &(path, content) in &record.discovered {
             if self.content(path, effort, versions).or_else(unreadable_is_changed)? != content {
                 return stale(Reason::InputChanged(Target::file(path)));
@@ -119,42 +121,16 @@ impl Build<'_> {
         Ok(())
     }
 
-    fn compare_inputs(&self, now: &[Input], then: &[(Target, Content)]) -> Result<(), Halt> {
-        let stale = |reason| Err(Halt::Stale(reason));
-        let would_be_rebuilt = |input: &&Input| self.engine.status(input.target) == Some(Status::Rebuilt);
-        if self.settings.mode.pretends()
-            && let Some(input) = now.iter().find(would_be_rebuilt)
-        {
-            return stale(Reason::InputStale(input.target));
-        }
-        if now.iter().map(|input| (input.target, input.content)).eq(then.iter().copied()) {
-            return Ok(());
-        }
-        let pairs: FxHashSet<_> = then.iter().copied().collect();
-        let old: FxHashSet<_> = then.iter().map(|input| input.0).collect();
-        let new: FxHashSet<_> = now.iter().map(|input| input.target).collect();
-        let differing = || now.iter().filter(|input| !pairs.contains(&(input.target, input.content)));
-        // An edit comes first, as it is usually the cause of the other two.
-        if let Some(input) = differing().find(|input| old.contains(&input.target)) {
-            stale(Reason::InputChanged(input.target))
-        } else if let Some(input) = differing().next() {
-            stale(Reason::InputAdded(input.target))
-        } else if let Some(input) = then.iter().find(|input| !new.contains(&input.0)) {
-            stale(Reason::InputRemoved(input.0))
-        } else {
-            Ok(())
-        }
-    }
-
-    pub fn inputs(
+    pub(super) fn inputs(
         &self,
         dependencies: impl ExactSizeIterator<Item = (Target, Role)>,
+        values: &FxHashMap<Target, Content>,
         effort: Effort,
         versions: &mut Vec<FileVersion>,
     ) -> Result<Vec<Input>, Halt> {
         let mut inputs = Vec::with_capacity(dependencies.len());
         for (target, role) in dependencies {
-            let (disk, path) = (self.engine.disk(), target.path);
+            let (disk, path) = (self.disk, target.path);
             let (content, seen) = match (target.kind, role) {
                 (TargetKind::File, Role::Existence) => {
                     versions.push(disk.version(path));
@@ -166,11 +142,7 @@ impl Build<'_> {
                     (self.content(path, effort, versions)?, versions.last().map(|&version| (version, stamp)))
                 }
                 (TargetKind::Value, Role::Content) => {
-                    let value = self.engine.value(target);
-                    (
-                        value.map_or(Content::MISSING, |value| Content::new(Kind::File, Digest::of(&value))),
-                        None,
-                    )
+                    (values.get(&target).copied().unwrap_or(Content::MISSING), None)
                 }
                 _ => (Content::MISSING, None),
             };
@@ -180,25 +152,46 @@ impl Build<'_> {
     }
 
     /// The content of a file. Its version is added to `versions`.
-    pub fn content(
+    pub(super) fn content(
         &self,
         path: PathId,
         effort: Effort,
         versions: &mut Vec<FileVersion>,
     ) -> Result<Content, Halt> {
-        let disk = self.engine.disk();
+        let disk = self.disk;
         let (content, version) = match effort {
             Effort::Stat => disk.content_at_hand(path).ok_or(Halt::Undecided)?,
             Effort::Hash => disk.content(path).map_err(|error| {
                 versions.push(disk.version(path));
-                Halt::Unreadable(Diagnostic::new(format!(
-                    "cannot read {}: {error}",
-                    self.show(Target::file(path))
-                )))
+                Halt::Unreadable(Diagnostic::new(format!("cannot read {}: {error}", self.show(path))))
             })?,
         };
         versions.push(version);
         Ok(content)
+    }
+}
+
+fn compare_inputs(now: &[Input], then: &[(Target, Content)], stale_inputs: &[Target]) -> Result<(), Halt> {
+    let stale = |reason| Err(Halt::Stale(reason));
+    if let Some(&input) = stale_inputs.first() {
+        return stale(Reason::InputStale(input));
+    }
+    if now.iter().map(|input| (input.target, input.content)).eq(then.iter().copied()) {
+        return Ok(());
+    }
+    let pairs: FxHashSet<_> = then.iter().copied().collect();
+    let old: FxHashSet<_> = then.iter().map(|input| input.0).collect();
+    let new: FxHashSet<_> = now.iter().map(|input| input.target).collect();
+    let differing = || now.iter().filter(|input| !pairs.contains(&(input.target, input.content)));
+    // An edit comes first, as it is usually the cause of the other two.
+    if let Some(input) = differing().find(|input| old.contains(&input.target)) {
+        stale(Reason::InputChanged(input.target))
+    } else if let Some(input) = differing().next() {
+        stale(Reason::InputAdded(input.target))
+    } else if let Some(input) = then.iter().find(|input| !new.contains(&input.0)) {
+        stale(Reason::InputRemoved(input.0))
+    } else {
+        Ok(())
     }
 }
 

@@ -2,9 +2,10 @@
 
 use bstr::ByteSlice;
 
-use super::task::Task;
-use super::workers::Build;
-use crate::fs::{PathId, sys};
+use super::Runner;
+use super::inputs::Steadiness;
+use crate::engine::task::Task;
+use crate::fs::{FileVersion, Moment, PathId, sys};
 use crate::report::without_colour;
 
 /// The first messages name the cause.
@@ -12,14 +13,14 @@ const MOST_LINES: usize = 1000;
 
 /// Where and since when to look for the change that mends a failure.
 #[derive(Clone, Default)]
-pub struct Blindness {
+pub struct UnknownInputs {
     /// The file clock when the job began. It may have read a file just before that was saved.
     pub since: i64,
     /// The directories outside the project that its commands name.
     pub dirs: Vec<PathId>,
 }
 
-impl Blindness {
+impl UnknownInputs {
     pub fn merged(mut self, other: Self) -> Self {
         self.since = self.since.min(other.since);
         self.dirs.extend(other.dirs);
@@ -27,27 +28,49 @@ impl Blindness {
     }
 }
 
-impl Build<'_> {
-    /// Adds the files in which the job found faults to its versions, and says where else to look.
-    pub fn guess_reads(&self, task: &mut Task) -> Option<Blindness> {
-        let began = task.began.filter(|_| task.may_fail_blindly())?;
-        let (disk, directory) = (self.engine.disk(), task.action.directory);
-        let printed = task.printed.as_ref().map(|printed| printed.lock().clone()).unwrap_or_default();
+impl Runner<'_> {
+    /// Notes what a failure rests on, so that watch mode remembers it only for as long as that is unchanged.
+    pub(super) fn note_causes(&self, task: &mut Task) {
+        task.report.concurrent_edit |= self.check_inputs(task) == Steadiness::Changed;
+        let Some(began) = task.began else { return };
+        // The cause may lie in a file that only the last good run knew of.
+        for &(path, _) in task.previous.clone().iter().flat_map(|previous| &previous.discovered) {
+            self.note_cause(path, began, task);
+        }
+        if task.failure_hides_inputs() {
+            task.report.unknown_inputs = Some(self.guess_reads(task, began));
+        }
+    }
+
+    /// A look after a job says nothing of what the job read, if the file has changed since it `began`.
+    fn note_cause(&self, path: PathId, began: Moment, task: &mut Task) {
+        let version = self.disk.version(path);
+        if self.disk.unchanged_since(path, began) {
+            task.report.versions.push(version);
+        } else {
+            task.report.versions.push(FileVersion::outdated(path));
+            task.report.concurrent_edit = true;
+        }
+    }
+
+    /// Takes the files in which the job found faults for causes, and says where else to look.
+    fn guess_reads(&self, task: &mut Task, began: Moment) -> UnknownInputs {
+        let (directory, printed) = (task.action.directory, task.printed());
         for text in printed.iter().map(|(_, text)| without_colour(text)) {
             for path in text.lines().take(MOST_LINES).flat_map(located_names).map(|name| directory.join(name))
             {
                 if sys::stamp(path).kind.is_file() && !task.may_write().any(|own| own == path) {
-                    self.keep_version_since(disk.version(path), began, task);
+                    self.note_cause(path, began, task);
                 }
             }
         }
         let named = task.invocations.iter().flat_map(|invocation| {
             invocation.words.iter().map(|word| invocation.directory.join(without_flag(word)))
         });
-        let root = self.engine.root();
+        let root = self.root;
         let is_elsewhere = |dir: &PathId| !dir.is_within(root) && !root.is_within(*dir);
         let dirs = named.filter(is_elsewhere).filter(|&dir| sys::stamp(dir).kind.is_dir()).collect();
-        Some(Blindness { since: began.clock, dirs })
+        UnknownInputs { since: began.clock, dirs }
     }
 }
 

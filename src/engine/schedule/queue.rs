@@ -7,9 +7,9 @@ use std::time::Duration;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::Action;
 use super::graph::{Graph, NodeId, Phase};
-use super::task::Task;
+use crate::engine::Action;
+use crate::engine::task::Task;
 use crate::fs::{Digest, PathId, Symbol};
 
 /// Keeps a batch's command line short, and leaves work for the other slots.
@@ -79,7 +79,7 @@ pub struct Permit {
 /// One task, or several of one batch.
 pub type Picked = SmallVec<[(NodeId, Box<Task>); 1]>;
 
-/// A ticket whose node is no longer ready, because it went with a batch, is dropped when it comes up.
+/// A ticket whose task went with a batch is dropped when it comes up. Only `batched` holds such tickets.
 #[derive(Default)]
 pub struct Queue {
     local: BinaryHeap<Ticket>,
@@ -87,7 +87,7 @@ pub struct Queue {
     portable: BinaryHeap<Ticket>,
     /// Tasks that are worth holding back while the planner may find more of their batch.
     batched: BinaryHeap<Ticket>,
-    batches: FxHashMap<Digest, Vec<NodeId>>,
+    batches: FxHashMap<Digest, Vec<Ticket>>,
     resources: FxHashMap<Resource, Usage>,
     slots: Slots,
     remote_slots: Slots,
@@ -102,6 +102,10 @@ impl Queue {
 
     pub fn running(&self) -> usize {
         self.slots.busy + self.remote_slots.busy
+    }
+
+    pub fn is_serial(&self) -> bool {
+        self.slots.limit + self.remote_slots.limit == 1
     }
 
     /// Whether a task waits that gains nothing from waiting longer.
@@ -121,9 +125,10 @@ impl Queue {
         let priority = if self.slots.limit == 1 { Duration::ZERO } else { graph[node].priority };
         let ticket = Ticket { resumed: task.has_started(), priority, arrival: Reverse(self.arrivals), node };
         if let Some(batch) = &task.action.batch {
-            self.batches.entry(batch.key).or_default().push(node);
+            self.batches.entry(batch.key).or_default().push(ticket);
         }
         self.line_for(&task).push(ticket);
+        graph[node].arrival = self.arrivals;
         graph[node].phase = Phase::Ready(task);
     }
 
@@ -147,7 +152,7 @@ impl Queue {
         self.batches.clear();
     }
 
-    /// Takes over the priorities that a survey has worked out.
+    /// Takes over the priorities that a priority pass has worked out.
     pub fn reorder(&mut self, graph: &Graph) {
         if self.slots.limit > 1 {
             let parked = self.resources.values_mut().map(|usage| &mut usage.parked);
@@ -162,23 +167,28 @@ impl Queue {
         if self.remote_slots.available() && !self.portable.is_empty() {
             return Some((self.portable.pop()?, true));
         }
-        let lines =
-            [Some(&mut self.local), Some(&mut self.portable), batches_too.then_some(&mut self.batched)];
-        let best = lines.into_iter().flatten().max_by_key(|line| line.peek().copied());
-        Some((best.filter(|_| self.slots.available())?.pop()?, false))
+        if !self.slots.available() {
+            return None;
+        }
+        let mut best =
+            if self.portable.peek() > self.local.peek() { &mut self.portable } else { &mut self.local };
+        if batches_too && self.batched.peek() > best.peek() {
+            best = &mut self.batched;
+        }
+        Some((best.pop()?, false))
     }
 
     pub fn pick(&mut self, graph: &mut Graph, batches_too: bool) -> Option<(Permit, Picked)> {
         loop {
             let (ticket, remote) = self.next_ticket(batches_too)?;
-            let Phase::Ready(task) = &graph[ticket.node].phase else { continue };
+            let Some(task) = task_of(graph, ticket) else { continue };
             let (claims, batch) = (claims(&task.action), task.action.batch.as_ref().map(|batch| batch.key));
             if !self.claim(graph, ticket, &claims) {
                 continue;
             }
-            let mut picked = Picked::from_iter(take_task(graph, ticket.node));
-            if let Some(members) =
-                batch.and_then(|key| self.batches.get_mut(&key)).filter(|_| claims.is_empty())
+            let mut picked = Picked::from_iter(take_task(graph, ticket));
+            if claims.is_empty()
+                && let Some(members) = batch.and_then(|key| self.batches.get_mut(&key))
             {
                 let last = members.len().saturating_sub(LARGEST_BATCH);
                 picked.extend(members.drain(last..).filter_map(|member| take_task(graph, member)));
@@ -209,7 +219,7 @@ impl Queue {
 
     fn wake_one(&mut self, graph: &Graph, resource: Resource) {
         while let Some(ticket) = self.resources.get_mut(&resource).and_then(|usage| usage.parked.pop()) {
-            if let Phase::Ready(task) = &graph[ticket.node].phase {
+            if let Some(task) = task_of(graph, ticket) {
                 return self.line_for(task).push(ticket);
             }
         }
@@ -235,12 +245,15 @@ impl Queue {
     }
 }
 
-fn take_task(graph: &mut Graph, node: NodeId) -> Option<(NodeId, Box<Task>)> {
-    match std::mem::replace(&mut graph[node].phase, Phase::Busy) {
-        Phase::Ready(task) => Some((node, task)),
-        other => {
-            graph[node].phase = other;
-            None
-        }
+/// The ticket's task, unless that has gone with a batch. The node may be back by now, but then with another ticket.
+fn task_of(graph: &Graph, ticket: Ticket) -> Option<&Task> {
+    match &graph[ticket.node].phase {
+        Phase::Ready(task) if graph[ticket.node].arrival == ticket.arrival.0 => Some(task),
+        _ => None,
     }
+}
+
+fn take_task(graph: &mut Graph, ticket: Ticket) -> Option<(NodeId, Box<Task>)> {
+    task_of(graph, ticket)?;
+    Some((ticket.node, graph[ticket.node].take_task()?))
 }

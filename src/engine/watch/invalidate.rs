@@ -1,12 +1,14 @@
 //! Between the builds of watch mode: which files matter, and which rules a change to them reopens.
+//!
+//! A rule that is not reopened stays finished. The judge would agree, since every file that it would read is watched.
 
 use bstr::ByteSlice;
 use rustc_hash::FxHashSet;
 
-use super::graph::{Dependents, NodeId, Phase};
-use super::workers::State;
-use super::{Blindness, Engine, Status};
-use crate::fs::{Entry, FileVersion, NameFilter, PathId};
+use crate::engine::schedule::{Dependents, NodeId, Phase};
+use crate::engine::workers::State;
+use crate::engine::{Engine, Status, UnknownInputs};
+use crate::fs::{FileVersion, NameFilter, Now, PathId};
 use crate::target::Target;
 
 /// What the last build rests on. It is worked out while nothing is happening, so that a change is answered at once.
@@ -18,7 +20,7 @@ pub struct Interests {
     /// To be planned again with any change: what did not succeed, and what rests on more than files.
     unsure: Vec<NodeId>,
     /// Of the failures that may rest on any file, such as a scanner's that misses a header.
-    pub blindness: Option<Blindness>,
+    pub unknown_inputs: Option<UnknownInputs>,
     /// While there are such: what the last build wrote, with the directories above it.
     pub written: FxHashSet<PathId>,
     /// What evaluation read, or asked about.
@@ -39,8 +41,8 @@ pub enum Change {
 impl Interests {
     /// Every file that matters, there or not.
     pub fn files(&self) -> impl Iterator<Item = PathId> {
-        let sighted = self.versions.chunk_by(|a, b| a.0.path == b.0.path).map(|same| same[0].0.path);
-        sighted.chain(self.shared.iter().copied())
+        let files = self.versions.chunk_by(|a, b| a.0.path == b.0.path).map(|same| same[0].0.path);
+        files.chain(self.shared.iter().copied())
     }
 
     /// Every directory that was listed.
@@ -49,7 +51,7 @@ impl Interests {
     }
 
     pub fn has_file(&self, path: PathId) -> bool {
-        self.shared.contains(&path) || self.sighted(path).next().is_some()
+        self.shared.contains(&path) || self.versions_of(path).next().is_some()
     }
 
     /// Whether a listing of `dir` would show an entry called `name`.
@@ -63,7 +65,7 @@ impl Interests {
         extension(path).is_some_and(|wanted| self.files().any(|file| extension(file) == Some(wanted)))
     }
 
-    fn sighted(&self, path: PathId) -> impl Iterator<Item = (FileVersion, NodeId)> {
+    fn versions_of(&self, path: PathId) -> impl Iterator<Item = (FileVersion, NodeId)> {
         let start = self.versions.partition_point(|(version, _)| version.path < path);
         self.versions[start..].iter().copied().take_while(move |(version, _)| version.path == path)
     }
@@ -71,22 +73,24 @@ impl Interests {
 
 impl Engine {
     pub fn interests(&self) -> Interests {
-        let State { graph, written, .. } = &mut *self.0.state.lock();
+        let State { scheduler, edits, .. } = &mut *self.0.state.lock();
+        let graph = &scheduler.graph;
         let mut interests = Interests { dependents: graph.dependents(), ..Interests::default() };
         for (id, node) in graph.nodes() {
             interests.versions.extend(node.versions.iter().map(|&version| (version, id)));
-            let blindness = node.extras.as_ref().and_then(|extras| extras.blindness.clone());
-            let is_blind = blindness.is_some();
-            interests.blindness = interests.blindness.into_iter().chain(blindness).reduce(Blindness::merged);
+            let unknown = node.extras.as_ref().and_then(|extras| extras.unknown_inputs.clone());
+            let has_known_inputs = unknown.is_none();
+            interests.unknown_inputs =
+                interests.unknown_inputs.into_iter().chain(unknown).reduce(UnknownInputs::merged);
             match node.phase {
-                Phase::Done(Status::Failed) if !is_blind => {}
+                Phase::Done(Status::Failed) if has_known_inputs => {}
                 Phase::Done(Status::Current | Status::Rebuilt) if !node.volatile => {}
                 _ => interests.unsure.push(id),
             }
         }
         interests.versions.sort_unstable();
-        let written = std::mem::take(written);
-        if interests.blindness.is_some() {
+        let written = std::mem::take(&mut edits.written);
+        if interests.unknown_inputs.is_some() {
             interests.written = written.into_iter().flat_map(PathId::ancestors).collect();
         }
         let mut seen = self.observer().observations();
@@ -101,15 +105,17 @@ impl Engine {
         let disk = self.disk();
         // Files that did not give an event may have changed all the same, and are not taken on trust.
         disk.wrote_unknown();
-        let sighted = |path: &&PathId| {
-            interests.sighted(**path).next().is_some()
+        let is_read = |path: &&PathId| {
+            interests.versions_of(**path).next().is_some()
                 || self.observer().observations().contents.contains_key(path)
         };
-        files.iter().filter(sighted).for_each(|&path| disk.refresh_at_rest(path));
-        if !self.shared_observations_hold(files, dirs) {
+        files.iter().filter(is_read).for_each(|&path| disk.refresh_at_rest(path));
+        let shared = self.observer().observations().about(files, dirs);
+        let mut now = Now::new(disk);
+        if !shared.iter().all(|observation| observation.holds(&mut now)) {
             return Change::Everything;
         }
-        let versions = files.iter().flat_map(|&path| interests.sighted(path));
+        let versions = files.iter().flat_map(|&path| interests.versions_of(path));
         let outdated: Vec<_> = versions.filter(|&(version, _)| !disk.still_holds(version)).collect();
         if outdated.is_empty() {
             return Change::None;
@@ -124,25 +130,12 @@ impl Engine {
     }
 
     fn reopen(&self, interests: &Interests, outdated: &[(FileVersion, NodeId)]) -> Change {
-        let graph = &mut self.0.state.lock().graph;
+        let graph = &mut self.0.state.lock().scheduler.graph;
         outdated.iter().for_each(|(version, _)| graph.forget_source(Target::file(version.path)));
         let seeds = outdated.iter().map(|&(_, id)| id).chain(interests.unsure.iter().copied());
         for id in interests.dependents.closure(seeds) {
             graph.remove(id);
         }
         Change::Rules
-    }
-
-    fn shared_observations_hold(&self, files: &[PathId], dirs: &[PathId]) -> bool {
-        let (disk, seen) = (self.disk(), self.observer().observations());
-        let file_holds = |path| {
-            seen.kinds.get(path).is_none_or(|&kind| disk.kind(*path) == kind)
-                && seen.contents.get(path).is_none_or(|&version| disk.still_holds(version))
-        };
-        let mut listings = seen.listings.iter().filter(|((dir, _), _)| dirs.contains(dir));
-        files.iter().all(file_holds)
-            && listings.all(|((dir, filter), &digest)| {
-                filter.digest(Entry::read_all(*dir).as_deref().ok()) == digest
-            })
     }
 }

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::engine::{Blindness, Interests};
+use crate::engine::{Interests, UnknownInputs};
 use crate::fs::{Entry, EntryKind, PathId, sys};
 
 /// Watches are a limited resource, and a project may hold trees of any size that it never builds.
@@ -21,7 +21,7 @@ const MOST_ECHOES: u32 = 3;
 const LONGEST_STREAK: u32 = 30;
 
 #[derive(Default)]
-pub struct Hunches {
+pub struct RetryHeuristic {
     /// When the last build ended, by a clock that no file's time is ahead of.
     rested: i64,
     echoes: FxHashMap<PathId, u32>,
@@ -38,9 +38,9 @@ pub enum Verdict {
     Nothing,
 }
 
-impl Hunches {
+impl RetryHeuristic {
     pub fn build_ended(&mut self) {
-        self.rested = now();
+        self.rested = sys::exact_clock();
     }
 
     /// A known input has changed, which retries the failure anyway.
@@ -49,11 +49,11 @@ impl Hunches {
     }
 
     /// Whether the entry of an event has changed under the job or since. It is `new` if the event made it.
-    pub fn has_changed(blindness: &Blindness, path: PathId, new: bool) -> bool {
+    pub fn has_changed(unknown: &UnknownInputs, path: PathId, new: bool) -> bool {
         let stamp = sys::stamp(path);
         // What came and went was a temporary file.
         if stamp.kind.exists() {
-            new || stamp.kind.is_file() && !stamp.is_settled(blindness.since)
+            new || stamp.kind.is_file() && !stamp.is_settled(unknown.since)
         } else {
             !new
         }
@@ -61,30 +61,33 @@ impl Hunches {
 
     /// Walks the project, and the other directories that the job names, nearest first. Returns what has changed in
     /// those that gave no events. `watch` starts to watch a directory, and says whether it was one of them.
-    pub fn survey(
+    pub fn search(
         &self,
         root: PathId,
-        blindness: &Blindness,
+        unknown: &UnknownInputs,
         mut watch: impl FnMut(PathId) -> bool,
     ) -> Vec<PathId> {
         let mut seen = FxHashSet::default();
-        let mut dirs: VecDeque<_> = [root].into_iter().chain(blindness.dirs.iter().copied()).collect();
+        let mut dirs: VecDeque<_> = [root].into_iter().chain(unknown.dirs.iter().copied()).collect();
         let mut changed = Vec::new();
-        while let Some(dir) = dirs.pop_front().filter(|_| seen.len() < MOST_DIRS) {
+        while seen.len() < MOST_DIRS
+            && let Some(dir) = dirs.pop_front()
+        {
             if !seen.insert(dir) {
                 continue;
             }
             let unheard = watch(dir);
             let entries = Entry::read_all(dir).unwrap_or_default();
             for entry in entries.iter().filter(|entry| !is_an_editors(&entry.name)) {
-                let is_dir = entry.kind == EntryKind::Directory;
-                dirs.extend(is_dir.then(|| dir.join(&entry.name)));
-                if unheard && !is_dir {
-                    let path = dir.join(&entry.name);
-                    changed.extend((!sys::stamp(path).is_settled(blindness.since)).then_some(path));
+                if entry.kind == EntryKind::Directory {
+                    dirs.push_back(dir.join(&entry.name));
+                } else if unheard && !sys::stamp(dir.join(&entry.name)).is_settled(unknown.since) {
+                    changed.push(dir.join(&entry.name));
                 }
             }
-            changed.extend((unheard && self.has_new_entries(dir)).then_some(dir));
+            if unheard && self.has_new_entries(dir) {
+                changed.push(dir);
+            }
         }
         changed
     }
@@ -99,7 +102,7 @@ impl Hunches {
         changed.retain(|&path| !interests.written.contains(&path) || self.has_new_entries(path));
         let is_echo = |path: PathId| {
             let stamp = sys::stamp(path);
-            let time = if stamp.kind.exists() { stamp.changed } else { now() };
+            let time = if stamp.kind.exists() { stamp.changed } else { sys::exact_clock() };
             time <= self.rested + ECHO_TIME
         };
         let (echoes, edits): (Vec<_>, Vec<_>) = changed.into_iter().partition(|&path| is_echo(path));
@@ -122,10 +125,6 @@ impl Hunches {
         self.dismissed.extend(echoes);
         first.map_or(Verdict::Nothing, Verdict::Dismissed)
     }
-}
-
-fn now() -> i64 {
-    i64::try_from(jiff::Timestamp::now().as_nanosecond()).unwrap_or(i64::MAX)
 }
 
 pub fn is_an_editors(name: &[u8]) -> bool {

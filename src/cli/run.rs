@@ -1,21 +1,20 @@
-//! One evaluation of a project and the builds that follow from it, for any build language.
+//! A session with the command line's options and reporter, for any build language.
 
 use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::frontend::{Frontend, Loaded};
+use super::frontend::{Frontend, Loaded, Stop};
 use super::options::{Mode, Options, UsageError};
 use super::{cache, query};
-use crate::db::{Lock, Wait};
 use crate::diagnostic::{Diagnostic, exit_code};
-use crate::engine::{self, Earlier, Engine, Summary};
-use crate::exec::{Audit, Cancel, Stream};
+use crate::engine::{self, Engine, Summary};
+use crate::exec::{Audit, Stream};
 use crate::fs::PathId;
 use crate::report::{Event, Failure, Listener, Reporter, Verdict};
-use crate::rules::Hook;
+use crate::session::Session;
 use crate::store::{self, Store};
-use crate::target::{Target, TargetKind};
+use crate::target::Target;
 
 /// The options as the build files have changed them, and the words that they used.
 pub struct Amended {
@@ -23,18 +22,13 @@ pub struct Amended {
     pub words: Vec<Vec<u8>>,
 }
 
-pub struct Session {
+pub struct Run {
+    pub session: Session,
     pub reporter: Reporter,
-    pub engine: Engine,
-    pub cancel: Cancel,
     /// The directory that targets are relative to.
     pub here: PathId,
     pub amended: Arc<Mutex<Amended>>,
     usual_cache_mode: store::Mode,
-}
-
-pub fn lock(root: PathId, reporter: &Reporter) -> Result<Lock, Diagnostic> {
-    Lock::acquire(root, &Wait { cancel: &Cancel::new(), announce: &|text| reporter.notice(&text) })
 }
 
 fn engine_settings(options: &Options) -> engine::BuildSettings {
@@ -57,34 +51,40 @@ fn engine_settings(options: &Options) -> engine::BuildSettings {
     }
 }
 
-/// A phony goal like `clean` must be over before later goals are even judged.
-fn clears_the_way(goal: &Target) -> bool {
-    goal.kind == TargetKind::Phony && memchr::memmem::find(goal.path.name().bytes(), b"clean").is_some()
-}
-
-impl Session {
-    /// The caller holds the project's lock.
+impl Run {
+    /// Waits for the project's lock.
     pub fn open(frontend: &dyn Frontend, options: &Options, reporter: &Reporter) -> Result<Self, Diagnostic> {
-        let session = Self::detached(frontend.root(), options, reporter)?;
-        session.engine.attach();
-        Ok(Self { usual_cache_mode: frontend.usual_cache_mode(), ..session })
+        let run = Self::detached(frontend.root(), options, reporter)?;
+        run.session.open()?;
+        Ok(Self { usual_cache_mode: frontend.usual_cache_mode(), ..run })
     }
 
-    /// A session that leaves the disk alone until something is built.
+    /// A run that leaves the disk alone until something is built.
     pub fn detached(root: PathId, options: &Options, reporter: &Reporter) -> Result<Self, Diagnostic> {
-        let cancel = Cancel::new();
         let here = if options.from_root { root } else { options.start_directory()? };
-        let listener = Arc::new(reporter.clone());
-        let engine = Engine::new(root, options.change, engine_settings(options), listener, cancel.clone());
-        let amended = Arc::new(Mutex::new(Amended { options: options.clone(), words: Vec::new() }));
+        let (listener, announcer) = (Arc::new(reporter.clone()), reporter.clone());
+        let announce = Box::new(move |text: String| announcer.notice(&text));
         Ok(Self {
+            session: Session::new(root, options.change, engine_settings(options), listener, announce),
             reporter: reporter.clone(),
-            engine,
-            cancel,
             here,
-            amended,
+            amended: Arc::new(Mutex::new(Amended { options: options.clone(), words: Vec::new() })),
             usual_cache_mode: store::Mode::Off,
         })
+    }
+
+    pub fn engine(&self) -> &Engine {
+        &self.session.engine
+    }
+
+    /// Reads the build files, which may change the options.
+    pub fn load(&self, frontend: &dyn Frontend) -> Result<Result<Box<dyn Loaded>, Stop>, Diagnostic> {
+        self.configure()?;
+        let loaded = self.session.load(|| frontend.load(self));
+        if loaded.is_ok() {
+            self.configure()?;
+        }
+        Ok(loaded)
     }
 
     pub fn options(&self) -> Options {
@@ -92,8 +92,8 @@ impl Session {
     }
 
     /// Brings the engine and the reporter in line with the options as they now stand.
-    pub fn configure(&self) -> Result<(), Diagnostic> {
-        let (options, root) = (self.options(), self.engine.root());
+    fn configure(&self) -> Result<(), Diagnostic> {
+        let (options, root) = (self.options(), self.engine().root());
         if options.audit && !Audit::is_supported() {
             return Err(UsageError { message: "--audit needs Linux".into(), help: None }.into());
         }
@@ -103,60 +103,29 @@ impl Session {
         let store = cache::settings(&options, self.usual_cache_mode)
             .and_then(|settings| Store::new(&settings, root, warn))
             .map_err(|message| UsageError { message, help: None })?;
-        self.engine
+        self.engine()
             .configure(engine::BuildSettings { store: Some(Arc::new(store)), ..engine_settings(&options) });
         Ok(())
     }
 
     /// Builds `goals` between the project's hooks.
-    pub fn build(&self, loaded: &dyn Loaded, goals: &[Target], mut earlier: Option<Earlier>) -> Summary {
-        let begin: Vec<_> = loaded.hook(Hook::Begin).into_iter().collect();
-        let stages = [&begin[..]].into_iter().chain(goals.split_inclusive(clears_the_way));
-        let mut stages = stages.filter(|stage| !stage.is_empty()).enumerate().peekable();
-        let mut summary = Summary::default();
-        while let Some((position, stage)) = stages.next() {
-            if position > 0 {
-                loaded.forget_lookups();
-            }
-            let build = || self.engine.build(loaded.client(), stage);
-            summary.add(match earlier.take_if(|_| stages.peek().is_none()) {
-                Some(earlier) => {
-                    earlier.take_over(&self.engine);
-                    build()
-                }
-                None if self.engine.has_graph() || earlier.is_some() => build(),
-                None => self.engine.prefetching(build),
-            });
-            if !summary.succeeded() && (position < begin.len() || !self.engine.settings().keep_going) {
-                break;
-            }
-        }
-        // If the hook for success fails, so has the build.
-        for (hook, follows_success) in [(Hook::Success, true), (Hook::Failure, false)] {
-            let is_due = summary.succeeded() == follows_success && !summary.cancelled;
-            if let Some(hook) = loaded.hook(hook).filter(|_| is_due) {
-                loaded.forget_lookups();
-                summary.add(self.engine.build(loaded.client(), &[hook]));
-            }
-        }
-        summary
+    pub fn build(&mut self, loaded: &dyn Loaded, goals: &[Target]) -> Summary {
+        self.session.build(loaded.client(), goals, loaded.hooks())
     }
 
     /// Saves what was learnt, says how the build went, and returns its exit code.
     pub fn conclude(&self, loaded: &dyn Loaded, summary: &Summary) -> i32 {
         let options = self.options();
-        let saved = self.engine.save().inspect_err(|error| self.reporter.error(error));
-        if let Some(store) = self.engine.settings().store {
-            store.finish();
-        }
+        let flags = self.amended.lock().words.clone();
+        let saved = self.session.save(summary, flags).inspect_err(|error| self.reporter.error(error));
         let mut written = super::print_to(&Stream::Stdout, loaded.take_summary());
         if options.dependencies.print || !options.dependencies.show.is_empty() {
-            let graph = self.engine.graph();
+            let graph = self.engine().graph();
             written = written.and(query::print_dependencies(
                 &options.dependencies,
                 &graph,
                 self.here,
-                self.engine.root(),
+                self.engine().root(),
             ));
         }
         let verdict = match summary.failures.is_empty() && saved.is_ok() {
@@ -164,7 +133,7 @@ impl Session {
             true => Verdict::Done,
             false => Verdict::Failed,
         };
-        let written = written.and(self.reporter.finish(verdict, &summary.failures, || self.engine.graph()));
+        let written = written.and(self.reporter.finish(verdict, &summary.failures, || self.engine().graph()));
         let written = written.inspect_err(|error| self.reporter.error(error));
         let is_fault =
             |failure: &Failure| !failure.by_command && failure.diagnostic.exit_code == exit_code::ERROR;
@@ -180,12 +149,12 @@ impl Session {
 
     /// Reports that the build files could not be read, and returns the exit code.
     pub fn give_up(&self, error: &Diagnostic) -> i32 {
-        let verdict = if self.cancel.is_cancelled() { Verdict::Interrupted } else { Verdict::Failed };
+        let verdict = if self.session.cancel.is_cancelled() { Verdict::Interrupted } else { Verdict::Failed };
         if verdict == Verdict::Failed {
             self.reporter.error(error);
         }
         // The results of configuration tests are worth keeping.
-        let saved = self.engine.save().and(self.reporter.finish(verdict, &[], || self.engine.graph()));
+        let saved = self.engine().save().and(self.reporter.finish(verdict, &[], || self.engine().graph()));
         saved.unwrap_or_else(|error| self.reporter.error(&error));
         error.exit_code
     }

@@ -1,4 +1,6 @@
 //! Files with a new stamp and their old content, as `touch` and `git checkout` leave them, are no change.
+//!
+//! The judge goes by contents, and a stamp only stands for one. So another stamp of the same content serves as well.
 
 use super::check::{Findings, on_all_cores};
 use super::proofs;
@@ -18,7 +20,11 @@ struct Candidate {
 }
 
 /// Takes such files out of `findings`, and returns the record with their new stamps, if there are any.
-pub fn forgive(engine: &Engine, record: &ArchivedRunRecord, findings: &mut Findings) -> Option<RunRecord> {
+pub fn refresh_stats(
+    engine: &Engine,
+    record: &ArchivedRunRecord,
+    findings: &mut Findings,
+) -> Option<RunRecord> {
     let same_size = |&&(row, now): &&(usize, Stamp)| {
         let then: Stamp = native(&record.files[row].stamp);
         now.kind.is_file() && (now.kind, now.size) == (then.kind, then.size)
@@ -47,10 +53,15 @@ pub fn forgive(engine: &Engine, record: &ArchivedRunRecord, findings: &mut Findi
     };
     let threads = candidates.len() / FILES_PER_THREAD;
     let mut same = on_all_cores(&candidates, threads, |file, same| {
-        same.extend(is_same(file).then_some((file.row, file.stamp)))
+        if is_same(file) {
+            same.push((file.row, file.stamp));
+        }
     });
     same.sort_unstable_by_key(|&(row, _)| row);
-    let mut amended = same.first().and_then(|_| record.copy())?;
+    if same.is_empty() {
+        return None;
+    }
+    let mut amended = record.copy()?;
     findings.changed.retain(|change| same.binary_search_by_key(&change.0, |&(row, _)| row).is_err());
     same.into_iter().for_each(|(row, stamp)| amended.files[row].stamp = stamp);
     if findings.changed.is_empty() {

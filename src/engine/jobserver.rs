@@ -1,0 +1,29 @@
+//! The pool of job tokens that the engine's jobs share with the programs that they start.
+
+use std::sync::OnceLock;
+
+use parking_lot::Mutex;
+
+use crate::exec::Tokens;
+
+#[derive(Default)]
+pub struct JobServer {
+    inherited: OnceLock<Option<Tokens>>,
+    /// With its size. Made for the first command, and again if the number of jobs has changed by the next.
+    served: Mutex<Option<(usize, Option<Tokens>)>>,
+}
+
+impl JobServer {
+    /// The pool of the program that started omk, or else one of our own.
+    pub fn tokens(&self, jobs: usize) -> Option<Tokens> {
+        if let Some(tokens) = self.inherited.get_or_init(Tokens::inherited) {
+            return Some(tokens.clone());
+        }
+        let mut served = self.served.lock();
+        if served.as_ref().is_none_or(|(size, _)| *size != jobs) {
+            *served = None;
+            *served = Some((jobs, Tokens::serve(jobs).ok()));
+        }
+        served.as_ref()?.1.clone()
+    }
+}

@@ -1,0 +1,50 @@
+//! Directory entries as they are themselves, where a stamp shows what a symbolic link leads to.
+
+use rustc_hash::FxHashSet;
+
+use super::{PathId, bytes_of, sys};
+
+/// Times are in nanoseconds since 1970.
+#[derive(Clone, Copy, Debug)]
+pub struct OwnStat {
+    pub is_symlink: bool,
+    pub is_dir: bool,
+    /// How many hard links the file has.
+    pub names: u64,
+    pub modified: i64,
+    pub changed: i64,
+}
+
+/// Past every cache.
+pub fn entry(path: PathId) -> Option<OwnStat> {
+    Some(sys::own_stat(&path.to_path_buf().symlink_metadata().ok()?))
+}
+
+/// Where the symbolic link `path` points.
+pub fn follow(path: PathId) -> Option<PathId> {
+    let target = path.to_path_buf().read_link().ok()?;
+    let dir = PathId::from_path(&path.dir().to_path_buf().canonicalize().ok()?).ok()?;
+    Some(dir.join(bytes_of(target.as_os_str())))
+}
+
+/// Whether a link was made or a folder moved after `since`, on the way to one of `paths`.
+pub fn rerouted_since(paths: impl Iterator<Item = PathId>, since: i64) -> bool {
+    let mut pending: Vec<_> = paths.collect();
+    let mut seen = FxHashSet::default();
+    while let Some(path) = pending.pop() {
+        if !seen.insert(path) {
+            continue;
+        }
+        pending.extend(path.parent());
+        let Some(stat) = entry(path) else { continue };
+        // Work within a folder sets both of its times, and a rename only one.
+        let is_moved_dir = stat.is_dir && stat.changed != stat.modified;
+        if stat.changed > since && (stat.is_symlink || is_moved_dir) {
+            return true;
+        }
+        if stat.is_symlink {
+            pending.extend(follow(path));
+        }
+    }
+    false
+}
