@@ -29,7 +29,9 @@ mod syntax {
     struct Summary;
 
     pub fn encode(text: &[u8]) -> Result<Vec<u8>, String> {
-        let tree = parse::parse(Source(0), text, &mut lower::Names::default()).map_err(|error| {
+        let mut names = lower::Names::default();
+        names.is_library = true;
+        let tree = parse::parse(Source(0), text, &mut names).map_err(|error| {
             let line = memchr::memchr_iter(b'\n', &text[..error.span.start as usize]).count() + 1;
             format!("{line}: {}", error.message)
         })?;

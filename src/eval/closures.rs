@@ -43,9 +43,11 @@ impl Cx<'_> {
         }
         let mut bindings = code.parameters.iter().copied().zip(positional.iter().cloned());
         let mut scope = Scope {
-            dynamic: match bindings.next() {
-                Some((name, value)) => self.scope.dynamic.with(name, value),
-                None => self.scope.dynamic.clone(),
+            dynamic: match code.namespace {
+                Namespace::Public if let Some((name, value)) = bindings.next() => {
+                    self.scope.dynamic.with(name, value)
+                }
+                _ => self.scope.dynamic.clone(),
             },
             lexical: match code.kind {
                 FunctionKind::Inline => self.section_lexical(&function.lexical, &code.block),
@@ -57,7 +59,7 @@ impl Cx<'_> {
             },
             setting: Arc::clone(&self.scope.setting),
         };
-        bindings.for_each(|(name, value)| scope.define(name, value));
+        bindings.for_each(|(name, value)| scope.bind(Variable { name, namespace: code.namespace }, value));
         if positional.len() == count && keywords.is_empty() && code.keywords.is_empty() && !takes_surplus {
             return self.run_function(function, receiver, scope);
         }
@@ -194,7 +196,7 @@ fn bind_keywords(
         let value = passed
             .or(default.as_ref())
             .ok_or_else(|| Error::new(format!("keyword argument is required: {name}")))?;
-        scope.dynamic.set(*name, value.clone());
+        scope.bind(Variable { name: *name, namespace: function.code.namespace }, value.clone());
     }
     Ok(())
 }

@@ -35,6 +35,13 @@ pub struct Function {
     pub(super) lexical: Captured,
 }
 
+impl Function {
+    /// Where it was written.
+    pub fn span(&self) -> Span {
+        self.code.span
+    }
+}
+
 pub struct Partial {
     pub(super) function: Value,
     pub(super) arguments: List,

@@ -21,19 +21,16 @@ pub struct Constraints {
 }
 
 impl Constraints {
-    /// Repeated files count once.
+    /// A file that is given twice counts at its last place.
     pub fn new<E>(
         given: &[PathId],
         rules: &[Arc<OrderRule>],
         mut dependencies_of: impl FnMut(PathId) -> Result<Vec<PathId>, E>,
     ) -> Result<Constraints, E> {
-        let (mut files, mut positions) = (Vec::new(), FxHashMap::default());
-        for &file in given {
-            positions.entry(file).or_insert_with(|| {
-                files.push(file);
-                files.len() - 1
-            });
-        }
+        let last: FxHashMap<PathId, usize> = given.iter().copied().zip(0..).collect();
+        let files: Vec<PathId> =
+            given.iter().zip(0..).filter(|&(file, at)| last[file] == at).map(|(&file, _)| file).collect();
+        let positions: FxHashMap<PathId, usize> = files.iter().copied().zip(0..).collect();
         let mut meanings: FxHashMap<PathId, Vec<usize>> = FxHashMap::default();
         let mut before = Vec::with_capacity(files.len());
         for (own, &file) in files.iter().enumerate() {
@@ -98,7 +95,7 @@ impl Constraints {
 }
 
 /// `file` and all that it stands for, up to a limit that only rules which make names grow can reach.
-fn equivalents(file: PathId, rules: &[Arc<OrderRule>]) -> Vec<PathId> {
+pub fn equivalents(file: PathId, rules: &[Arc<OrderRule>]) -> Vec<PathId> {
     const MAX_EQUIVALENTS: usize = 256;
     let (mut all, mut next) = (vec![file], 0);
     while let Some(&file) = all.get(next).filter(|_| all.len() < MAX_EQUIVALENTS) {

@@ -7,7 +7,7 @@ use bstr::BString;
 use parking_lot::{Mutex, MutexGuard, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 use super::host::{Activity, RuleHost};
-use super::languages::HeaderMakers;
+use super::languages::{HeaderMakers, ModuleFacts};
 use super::leftovers::Leftovers;
 use super::names::{self, Names};
 use super::scan::FindingsMemo;
@@ -77,6 +77,7 @@ pub struct Shared {
     pub(super) toolbox: Arc<Toolbox>,
     pub(super) findings: FindingsMemo,
     pub(super) header_makers: HeaderMakers,
+    pub(super) module_facts: ModuleFacts,
     pub(super) leftovers: RwLock<Leftovers>,
     /// For whatever is worked out once and used by many rules.
     pub(super) shared_observer: Observer,
@@ -116,6 +117,7 @@ impl Project {
             toolbox,
             findings: FindingsMemo::default(),
             header_makers: HeaderMakers::default(),
+            module_facts: ModuleFacts::default(),
             leftovers: RwLock::default(),
             shared_observer: engine.observer().shared(),
             runtime: Runtime::new(super::registry(), settings, engine.blobs()),

@@ -11,7 +11,7 @@ use super::need::Needs;
 use super::scan::{Findings, Scanning};
 use super::search::Search;
 use super::selection::Selection;
-use super::{Project, action, unbuildable};
+use super::{Project, action, languages, unbuildable};
 use crate::counters::Counter;
 use crate::diagnostic::Diagnostic;
 use crate::engine::{Plan, Planning, Recipe};
@@ -111,7 +111,9 @@ impl RuleRecipe {
         script.digest(interp, &mut commands)?;
         self.digest_watched(&interp.observer, &mut commands)?;
         let job = RuleJob::new(&self.project, &self.rule, lines, script, needs);
-        action::assemble(job, commands, &found, interp).map(Plan::Run)
+        let mut action = action::assemble(job, commands, &found, interp)?;
+        action.job = languages::keeping_sources(&self.rule, action.job);
+        Ok(Plan::Run(action))
     }
 
     fn digest_lines(&self, lines: &[Line], interp: &mut Interp) -> Result<Digester> {

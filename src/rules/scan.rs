@@ -251,6 +251,10 @@ impl Scanning {
         // Only through a `:value:` can a scanner depend on what it found.
         let mut affected = Vec::new();
         for &scanner in &self.scanners {
+            let output = planning.engine().value(scanner);
+            if matches!(output.as_deref().and_then(Listing::read), Some(Listing::Modules(_))) {
+                continue;
+            }
             let selection = Selection::of(scanner, &mut search)?;
             if selection.is_some_and(|selection| selection.rules.iter().any(|rule| !rule.values.is_empty())) {
                 affected.push(scanner);

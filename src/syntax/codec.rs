@@ -209,7 +209,7 @@ record!(Handler: class, variable, clauses);
 record!(Rule: is_double_colon, targets, patterns, sources, options, body);
 record!(Static: kind, index, names, dependencies, options, block);
 record!(Call: span, callee, arguments);
-record!(Function: span, kind, parameters, keywords, block);
+record!(Function: span, kind, parameters, namespace, keywords, block);
 record!(ObjectBody: base, classes, block);
 
 variants!(Export: 0 Nothing, 1 Everything, 2 Only(items));

@@ -212,6 +212,8 @@ pub struct Function {
     pub span: Span,
     pub kind: FunctionKind,
     pub parameters: Box<[Symbol]>,
+    /// Where the parameters live: `Public`, or `Private` in the standard library.
+    pub namespace: Namespace,
     /// A keyword without a default is required.
     pub keywords: Box<[(Symbol, Option<Expr>)]>,
     pub block: Block,
@@ -265,6 +267,6 @@ impl Function {
     /// Its parameters of both kinds.
     pub fn variables(&self) -> impl Iterator<Item = Variable> {
         let names = self.parameters.iter().chain(self.keywords.iter().map(|(name, _)| name));
-        names.map(|&name| Variable { name, namespace: Namespace::Public })
+        names.map(|&name| Variable { name, namespace: self.namespace })
     }
 }

@@ -126,6 +126,7 @@ const fn inert(name: &'static str) -> Spec {
 }
 
 const CHANGES: [&str; 4] = ["auto", "digest", "inputs", "stat"];
+const PROFILES: [&str; 2] = ["release", "dev"];
 const COLORS: [&str; 3] = ["auto", "always", "never"];
 const CACHE_MODES: [&str; 4] = ["on", "off", "read", "verify"];
 const GRAPH_FORMATS: [&str; 2] = ["dot", "json"];
@@ -168,6 +169,9 @@ const BUILDING: &[Spec] = &[
         "What to digest: files whose stat changed (auto), every file, sources only, or nothing",
         |o, v| choice(v, &CHANGES, [Change::Auto, Change::Digest, Change::Inputs, Change::Stat])
             .map(|change| o.change = change)),
+    valued("--profile", Value::OneOf(&PROFILES),
+        "Set OMK_PROFILE: under dev, an edit to an OCaml module's body compiles no other module",
+        |o, v| choice(v, &PROFILES, PROFILES).map(|name| o.variables.push(("OMK_PROFILE".into(), name.into())))),
     flag("--no-shortcuts", "Evaluate the build files and check every rule, whatever the last run recorded",
         |o| o.no_shortcuts = true),
     spec("--ninja", Takes::Optional {

@@ -1,14 +1,12 @@
-//! Asks about the dependency graph as far as the build has got: dependencies, `Target` objects and sorting.
+//! Asks about the dependency graph as far as the build has got: dependencies and `Target` objects.
 
 use rustc_hash::FxHashSet;
 
 use crate::engine::Status;
 use crate::eval::{Arity, Builtin, Class, Cx, Error, Result, Value};
-use crate::fs::{PathId, Symbol};
 use crate::rules::definition::Relation;
 use crate::rules::host::RuleHost;
 use crate::rules::names::{self, sorted_array, value_of};
-use crate::rules::order::Constraints;
 use crate::rules::search::Search;
 use crate::rules::selection::Selection;
 use crate::rules::{client, scan};
@@ -52,20 +50,6 @@ pub static BUILTINS: &[Builtin] = &[
         Arity::exactly(1),
         "$(find-build-targets tag)\n`Target` objects for the targets that have `Succeeded` or `Failed` so far.",
         find_build_targets,
-    ),
-    Builtin::pure(
-        "file-sort",
-        Arity::exactly(2),
-        "$(file-sort order, files)\n\
-         Puts each file after those of the others that it directly depends on, as the rules of the `.ORDER` \
-         extend that. The calling rule must depend on the files.",
-        file_sort,
-    ),
-    Builtin::pure(
-        "file-check-sort",
-        Arity::exactly(2),
-        "$(file-check-sort order, files)\nThe files, or an error if one comes before another that it depends on.",
-        file_check_sort,
     ),
 ];
 
@@ -207,40 +191,4 @@ fn find_build_targets(cx: &mut Cx<'_>, args: &[Value]) -> Result<Value> {
     targets.sort_unstable_by(|left, right| left.0.cmp_names(right.0));
     let objects = targets.into_iter().map(|(target, _)| describe(&host, cx, target));
     Ok(Value::array(objects.collect::<Result<Vec<_>>>()?))
-}
-
-fn constraints(cx: &mut Cx<'_>, args: &[Value]) -> Result<(Vec<PathId>, Constraints)> {
-    let (host, order) = (RuleHost::of(cx)?, Symbol::new(cx.string(&args[0])?));
-    let files: Vec<_> =
-        names::targets(&host.project, cx, &args[1])?.iter().map(|target| target.path).collect();
-    let rules = host.project.tables().orders.get(&order).cloned().unwrap_or_default();
-    let constraints = Constraints::new(&files, &rules, |file| {
-        match host.project.engine.dependencies(Target::file(file)) {
-            Some(known) => Ok(known.iter().filter_map(|dependency| dependency.target.as_file()).collect()),
-            None if !Search::within(&host, cx.scope(), cx.observer()).is_proper(file)? => Ok(Vec::new()),
-            None => Err(Error::new(format!(
-                "the dependencies of `{}` are not known yet",
-                file.display_from(cx.cwd())
-            ))
-            .with_help("sort files in the body of a rule that depends on them")),
-        }
-    })?;
-    Ok((files, constraints))
-}
-
-fn file_sort(cx: &mut Cx<'_>, args: &[Value]) -> Result<Value> {
-    let sorted = constraints(cx, args)?.1.sort().map_err(|cycle| {
-        let names: Vec<_> = cycle.iter().map(|file| file.display_from(cx.cwd())).collect();
-        Error::new(format!("the files depend on each other: {}", names.join(" -> ")))
-    })?;
-    Ok(Value::array(sorted.into_iter().map(Value::File)))
-}
-
-fn file_check_sort(cx: &mut Cx<'_>, args: &[Value]) -> Result<Value> {
-    let (files, constraints) = constraints(cx, args)?;
-    if let Some((early, late)) = constraints.first_violation() {
-        let [early, late] = [early, late].map(|file| file.display_from(cx.cwd()));
-        return Err(Error::new(format!("the files are out of order: `{early}` depends on `{late}`")));
-    }
-    Ok(Value::array(files.into_iter().map(Value::File)))
 }

@@ -4,6 +4,7 @@ mod graph;
 mod options;
 mod project;
 mod rule;
+mod sort;
 mod targets;
 
 use crate::eval::Registry;
@@ -14,6 +15,7 @@ pub fn registry() -> Registry {
     registry.add("Rules", rule::BUILTINS);
     registry.add("Targets", targets::BUILTINS);
     registry.add("The dependency graph", graph::BUILTINS);
+    registry.add("Sorting by dependencies", sort::BUILTINS);
     registry.add("Directories of the project", project::BUILTINS);
     registry.add("Options and versions", options::BUILTINS);
     registry.add("Behind the standard library", super::languages::BUILTINS);

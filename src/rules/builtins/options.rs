@@ -22,7 +22,7 @@ pub static BUILTINS: &[Builtin] = &[
     Builtin::pure(
         "OMakeVersion",
         Arity::between(1, 2),
-        "OMakeVersion(lowest, highest)\nAn error unless `OMAKE_VERSION` is in the range; `highest` is optional.",
+        "OMakeVersion(lowest, highest)\nAn error unless the range has a release of OMake 0.10; `highest` is optional.",
         omake_version,
     ),
     Builtin::pure(
@@ -70,11 +70,14 @@ fn define_command_vars(cx: &mut Cx<'_>, _: &[Value]) -> Result<Value> {
 }
 
 fn omake_version(cx: &mut Cx<'_>, args: &[Value]) -> Result<Value> {
+    const SERIES: &[u8] = b"0.10.";
     let version = cx.variable(Symbol::new("OMAKE_VERSION"))?.unwrap_or_default();
     let version = cx.string(&version)?;
     for (bound, (wrong_side, words)) in args.iter().zip([(-1, "at least"), (1, "at most")]) {
         let bound = cx.string(bound)?;
-        if compare_versions(&version, &bound).signum() == wrong_side {
+        // The releases of 0.10 have one language and one library.
+        let is_same_series = version.starts_with(SERIES) && bound.starts_with(SERIES);
+        if !is_same_series && compare_versions(&version, &bound).signum() == wrong_side {
             return Err(Error::new(format!(
                 "the project needs {words} OMake {bound}, and omk stands in for {version}"
             )));

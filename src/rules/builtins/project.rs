@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::eval::{Arity, Builtin, Cx, Error, Key, Result, Value};
 use crate::rules::host::RuleHost;
-use crate::rules::mount::{Manner, Mount};
+use crate::rules::mount::{self, Manner, Mount};
 use crate::rules::scoped;
 
 pub static BUILTINS: &[Builtin] = &[
@@ -31,7 +31,7 @@ pub static BUILTINS: &[Builtin] = &[
         Arity::between(2, 3),
         "vmount(flags, src, dst)\n\
          From here on in the scope, a name in `dst` means the file of that name in `src`, if there is one. With the \
-         optional flag `-l` such a file is linked into `dst`, and with `-c` copied.",
+         optional flag `-l` such a file is linked into `dst`, and with `-c` copied; `-f` does that at once for every file.",
         vmount,
     ),
     Builtin::pure(
@@ -89,21 +89,38 @@ fn remove_project_directories(cx: &mut Cx<'_>, args: &[Value]) -> Result<Value> 
 
 fn vmount(cx: &mut Cx<'_>, args: &[Value]) -> Result<Value> {
     let (flags, dirs) = args.split_at(args.len() - 2);
-    let mut manner = Manner::Refer;
+    let (mut manner, mut is_forced) = (Manner::Refer, false);
     for flags in flags {
         for &flag in cx.quoted_string(flags)?.iter() {
             match flag {
                 b'l' if manner != Manner::Copy => manner = Manner::Link,
                 b'c' => manner = Manner::Copy,
-                // `f` asks that a file in the way be replaced, which it always is.
-                b'l' | b'f' | b'-' | b' ' => {}
+                b'f' => is_forced = true,
+                b'l' | b'-' | b' ' => {}
                 _ => return Err(Error::new(format!("`vmount` has no flag `{}`", flag.escape_ascii()))),
             }
         }
     }
     let mount = Mount { source: cx.path(&dirs[0])?, destination: cx.path(&dirs[1])?, manner };
     scoped::add_mount(cx.scope_mut(), mount);
+    if is_forced && manner != Manner::Refer && cx.observer().kind(mount.source).is_dir() {
+        bring_all(cx, mount)?;
+    }
     Ok(Value::Empty)
+}
+
+/// Links or copies each file of the source directory, and makes its subdirectories, empty. As in OMake, names
+/// that start with a dot are left out.
+fn bring_all(cx: &Cx<'_>, mount: Mount) -> Result<()> {
+    let entries = cx.observer().list(mount.source).map_err(|error| {
+        Error::new(format!("cannot list `{}`: {error}", mount.source.display_from(cx.cwd())))
+    })?;
+    for entry in entries.iter().filter(|entry| !entry.name.starts_with(b".")) {
+        if !mount.destination.is_within(mount.source.join(&entry.name)) {
+            mount::resolve(cx.scope(), cx.observer(), mount.destination.join(&entry.name))?;
+        }
+    }
+    Ok(())
 }
 
 fn vmount_map(cx: &mut Cx<'_>, _: &[Value]) -> Result<Value> {

@@ -21,9 +21,10 @@ const MAX_NAMES_LENGTH: usize = 16 << 10;
 
 /// How `job` can share its process with others, if it is a plain `ocamldep -modules SOURCE`.
 pub fn batch_of(job: &RuleJob, cx: &mut Cx<'_>) -> Result<Option<Batch>> {
+    // The library's own `:value:` is about files found, and a list of modules has none.
     let is_plain = job.rule.format() == Some(Format::OCamlModules)
         && job.is_all_commands()
-        && job.rule.rules.iter().all(|rule| rule.values.is_empty());
+        && job.rule.rules.iter().all(|rule| rule.values.is_empty() || rule.span.is_embedded());
     let mut lines = job.pipelines();
     let (true, Some((pipeline, scope)), None) = (is_plain, lines.next(), lines.next()) else {
         return Ok(None);
@@ -32,7 +33,10 @@ pub fn batch_of(job: &RuleJob, cx: &mut Cx<'_>) -> Result<Option<Batch>> {
     else {
         return Ok(None);
     };
-    let Some(item) = start.argv().and_then(|mut argv| argv.pop()) else { return Ok(None) };
+    let item = match start.argv().as_deref() {
+        Some([.., option, source]) if option == b"-modules" => source.clone(),
+        _ => return Ok(None),
+    };
     start.words.pop();
 
     let mut key = Digester::new();

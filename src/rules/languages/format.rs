@@ -9,7 +9,8 @@ use crate::eval::{Error, Result};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Format {
-    /// What `ocamldep -modules` prints for the command's last word, to which more sources may be added.
+    /// What `ocamldep -modules` prints for the command's last word, to which more sources may be added. A
+    /// project's own tool may print dependency lines instead.
     OCamlModules,
     /// The same lines, from a command that cannot take more sources.
     MenhirModules,
@@ -32,12 +33,24 @@ impl Format {
     pub fn record(self, output: &[u8]) -> Result<Vec<u8>> {
         Ok(match self {
             Format::CHeaders => encode(FILES, headers::named_in(output)?),
+            Format::OCamlModules | Format::MenhirModules if !output.lines().all(lists_modules) => {
+                output.to_vec()
+            }
             Format::OCamlModules | Format::MenhirModules => {
                 let lists = output.lines().filter_map(|line| line.rsplit_once_str(":"));
                 encode(MODULES, lists.flat_map(|(_, names)| names.fields()))
             }
         })
     }
+}
+
+/// Whether `line` is blank or like `a.ml: B C`, as against `a.cmx: b.cmx`.
+fn lists_modules(line: &[u8]) -> bool {
+    let Some((file, names)) = line.rsplit_once_str(":") else { return line.trim().is_empty() };
+    let is_compiled =
+        [".cmi", ".cmo", ".cmx", ".o", ".obj"].iter().any(|suffix| file.trim_end().ends_with_str(suffix));
+    let is_module = |name: &[u8]| !name[0].is_ascii_lowercase() && name.find_byteset(b"./\\").is_none();
+    !is_compiled && names.fields().all(is_module)
 }
 
 const MODULES: &[u8] = b"\0modules";
@@ -78,6 +91,15 @@ mod tests {
         assert!(
             matches!(Listing::read(&recorded), Some(Listing::Modules(names)) if names == [b"List", b"Tree"])
         );
+    }
+
+    #[test]
+    fn dependency_lines_are_kept_as_they_are() {
+        for lines in
+            ["a.cmo :\na.cmx :\n", "a.cmx a.o: Config\n", "g.ml g.mli: b.cmi\n", "g.ml: \\\n  B.cmi\n"]
+        {
+            assert_eq!(Format::OCamlModules.record(lines.as_bytes()).unwrap(), lines.as_bytes());
+        }
     }
 
     #[test]

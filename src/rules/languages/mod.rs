@@ -1,16 +1,21 @@
-//! What the standard library leaves to Rust: reading its scanners' output, and the builtins behind its C rules.
+//! What the standard library leaves to Rust: reading its scanners' output, and the builtins behind its rules.
 
 mod batch;
 mod format;
 mod generated;
 mod headers;
+mod hooks;
 mod modules;
+mod objects;
+mod profile;
+mod shipped;
 
 pub use batch::batch_of;
 pub use format::{Format, Listing};
 pub use generated::HeaderMakers;
 pub use headers::diagnostics_in;
-pub use modules::resolve_modules;
+pub use modules::{ModuleFacts, resolve_modules};
+pub use shipped::keeping_sources;
 
 use crate::eval::{Arity, Builtin};
 
@@ -28,6 +33,26 @@ pub static BUILTINS: &[Builtin] = &[
         "$(omk-header-state command, source, headers)\n\
          For `build/C`: a digest of the headers, and of whether other files on the search path have their names.",
         headers::header_state,
+    ),
+    Builtin::pure(
+        "omk-is-standard",
+        Arity::exactly(1),
+        "$(omk-is-standard names)\n\
+         For the library's fast paths: whether the project has redefined none of these functions and aliases.",
+        hooks::is_standard,
+    ),
+    Builtin::pure(
+        "omk-c-objects",
+        Arity::exactly(2),
+        "$(omk-c-objects objects, modules)\n\
+         For a link: `objects`, or an error if the C source of one has lost to an OCaml module of the same stem.",
+        objects::c_objects,
+    ),
+    Builtin::pure(
+        "omk-profile-flags",
+        Arity::exactly(0),
+        "$(omk-profile-flags)\nFor `build/OCaml`: the compiler options of the profile that `OMK_PROFILE` names.",
+        profile::flags,
     ),
 ];
 

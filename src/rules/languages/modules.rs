@@ -2,9 +2,12 @@
 //!
 //! This is done at every planning, so a module that has moved or is newly shadowed needs no new scan.
 
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
-use super::option_values;
+use parking_lot::Mutex;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::{option_values, profile};
 use crate::eval::{Bytes, Cx, Result, Value};
 use crate::fs::{Observer, PathId, Symbol};
 use crate::rules::host::Activity;
@@ -19,6 +22,7 @@ struct Variables {
     byte_flags: [Symbol; 4],
     native_flags: [Symbol; 4],
     includes: [Symbol; 2],
+    discovers_generated: Symbol,
 }
 
 static VARIABLES: LazyLock<Variables> = LazyLock::new(|| {
@@ -27,6 +31,7 @@ static VARIABLES: LazyLock<Variables> = LazyLock::new(|| {
         byte_flags: flags("OCAMLCFLAGS"),
         native_flags: flags("OCAMLOPTFLAGS"),
         includes: ["OCAMLINCLUDES", "OCAMLINCLUDES_FOR_OCAMLDEP_MODULES"].map(Symbol::new),
+        discovers_generated: Symbol::new("OCAMLDEP_MODULES_ENABLED"),
     }
 });
 
@@ -47,6 +52,12 @@ pub fn resolve_modules(
     let flags = words_of(&mut cx, if is_native { &VARIABLES.native_flags } else { &VARIABLES.byte_flags })?;
     let dirs = search_path(&mut cx, &flags)?;
 
+    let is_dev = is_native && profile::is_dev(&mut cx)?;
+    let discovers_generated = match cx.variable(VARIABLES.discovers_generated)? {
+        Some(value) => cx.bool(&value)?,
+        None => true,
+    };
+
     let opened = flags.windows(2).filter(|pair| &*pair[0] == b"-open").map(|pair| before_dot(&pair[1]));
     let own = file_names(before_dot(rule.outputs[0].path.name().bytes()), ".cmi");
     let mut search = Search::new(project, Some(scope), observer);
@@ -59,8 +70,15 @@ pub fn resolve_modules(
             continue;
         }
         let Some(interface) = search.find(&path, &names)? else { continue };
+        // The project has said that the module does not exist yet when its generator is compiled.
+        if !discovers_generated {
+            let prerequisites = project.module_facts.prerequisites(interface, project)?;
+            if rule.outputs.iter().any(|output| prerequisites.contains(output)) {
+                continue;
+            }
+        }
         needed.push(interface);
-        if is_native {
+        if is_native && !(is_dev && project.module_facts.is_opaque(interface, project)?) {
             let (names, beside) = (file_names(module, ".cmx"), search.path(&[interface.dir()]));
             match search.find(&beside, &names)? {
                 Some(code) => needed.push(code),
@@ -69,6 +87,55 @@ pub fn resolve_modules(
         }
     }
     Ok(needed.into_iter().map(Target::file).collect())
+}
+
+/// What has been worked out about modules, by their `.cmi` files.
+#[derive(Default)]
+pub struct ModuleFacts {
+    opaque: Mutex<FxHashMap<PathId, bool>>,
+    prerequisites: Mutex<FxHashMap<PathId, Arc<FxHashSet<Target>>>>,
+}
+
+impl ModuleFacts {
+    /// Whether a standard rule compiles `interface` with `-opaque`, so that no compile reads the module's `.cmx`.
+    fn is_opaque(&self, interface: PathId, project: &Project) -> Result<bool> {
+        if let Some(&known) = self.opaque.lock().get(&interface) {
+            return Ok(known);
+        }
+        let observer = &project.shared_observer;
+        let rule = Selection::of(Target::file(interface), &mut Search::new(project, None, observer))?;
+        let is_opaque = match &rule {
+            Some(rule)
+                if rule.is_standard()
+                    && let Some(piece) = rule.pieces.first() =>
+            {
+                let mut interp = project.interp_for(Activity::Building(Needs::default()), observer);
+                // A link to an interface has whatever flags its original has.
+                let is_copy = rule.links().any(|link| link.target.path.name() == interface.name());
+                !is_copy && profile::is_dev(&mut interp.enter(&piece.rule.scope))?
+            }
+            _ => false,
+        };
+        self.opaque.lock().insert(interface, is_opaque);
+        Ok(is_opaque)
+    }
+
+    /// All that the rules name as needed for `interface`, directly or not: its source, and whatever generates that.
+    fn prerequisites(&self, interface: PathId, project: &Project) -> Result<Arc<FxHashSet<Target>>> {
+        if let Some(known) = self.prerequisites.lock().get(&interface) {
+            return Ok(Arc::clone(known));
+        }
+        let mut search = Search::new(project, None, &project.shared_observer);
+        let (mut all, mut pending) = (FxHashSet::default(), vec![Target::file(interface)]);
+        while let Some(target) = pending.pop() {
+            let Some(rule) = Selection::of(target, &mut search)? else { continue };
+            let sources = rule.links().filter(|link| link.relation.is_required()).map(|link| link.target);
+            pending.extend(sources.filter(|&source| all.insert(source)));
+        }
+        let all = Arc::new(all);
+        self.prerequisites.lock().insert(interface, Arc::clone(&all));
+        Ok(all)
+    }
 }
 
 fn words_of(cx: &mut Cx<'_>, variables: &[Symbol]) -> Result<Vec<Bytes>> {

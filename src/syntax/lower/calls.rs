@@ -258,9 +258,10 @@ impl<'a> Lowerer<'a> {
                 }
             }
         }
+        let namespace = if self.names.is_library { Namespace::Private } else { Namespace::Public };
         let lowered = self.scoped(|lowerer, statements| {
             for name in parameters.iter().chain(keywords.iter().map(|(name, _)| name)) {
-                lowerer.names.declare(*name, Namespace::Public);
+                lowerer.names.declare(*name, namespace);
             }
             if is_own {
                 let context = &mut lowerer.context;
@@ -282,6 +283,7 @@ impl<'a> Lowerer<'a> {
             span,
             kind,
             parameters: parameters.into(),
+            namespace,
             keywords: keywords.into(),
             block,
         })))

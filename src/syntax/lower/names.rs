@@ -13,6 +13,8 @@ pub struct Names {
     /// Each declaration, with what it hid.
     history: Vec<(Symbol, Option<Namespace>)>,
     pub(super) is_program: bool,
+    /// In the standard library parameters are private, so that they hide no variable from a project's code.
+    pub is_library: bool,
 }
 
 impl Names {
