@@ -147,6 +147,8 @@ fn run_key(options: &Options, run: &Run) -> Digest {
         speaks_as_ninja: _,
         jobs: _,
         keep_going: _,
+        failure_limit: _,
+        ignores_jobserver: _,
         verbosity: _,
         color: _,
         explain: _,

@@ -3,7 +3,7 @@
 use super::run::Run;
 use crate::db::Made;
 use crate::diagnostic::Diagnostic;
-use crate::engine::Client;
+use crate::engine::{Client, Home};
 use crate::fs::PathId;
 use crate::session::Hooks;
 use crate::store;
@@ -24,8 +24,12 @@ impl From<Diagnostic> for Stop {
 
 /// A project that has been found, but not read.
 pub trait Frontend {
-    /// Where `.omakedb` is.
     fn root(&self) -> PathId;
+
+    /// Where `.omakedb` is.
+    fn home(&self) -> Home {
+        Home { dir: self.root(), allows_nesting: false }
+    }
 
     /// The store's mode unless `--cache` is given.
     fn usual_cache_mode(&self) -> store::Mode;

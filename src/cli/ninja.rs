@@ -9,19 +9,25 @@ use super::options::{Mode, Options, UsageError};
 use super::run::Run;
 use crate::db::Made;
 use crate::diagnostic::Diagnostic;
-use crate::engine::{Client, Engine};
+use crate::engine::{Client, Engine, Home};
 use crate::exec::Env;
-use crate::fs::{PathId, Stamp, bytes_of, os_string, sys};
-use crate::ninja::{BUILD_LOG_NAME, Manifest, NinjaSettings, Rules};
+use crate::fs::{DATABASE_NAME, Observer, PathId, Stamp, bytes_of, os_string, sys};
+use crate::ninja::{BUILD_LOG_NAME, Manifest, NinjaSettings, Rules, build_directory};
 use crate::store;
 use crate::target::Target;
 
 /// A generator may need a second run, when the first has given it new inputs. Many more mean that it never rests.
 const MOST_REGENERATIONS: usize = 10;
 
+const USUAL_FILE: &str = "build.ninja";
+
 pub struct NinjaProject {
     pub root: PathId,
     pub file: PathId,
+    /// Where its state is.
+    home: PathId,
+    /// The run is a build, and no pretence.
+    builds: bool,
     settings: NinjaSettings,
 }
 
@@ -38,7 +44,11 @@ pub fn run(options: &Options) -> i32 {
 
 pub fn build(mut options: Options, settings: NinjaSettings) -> Result<i32, Diagnostic> {
     choose_cache_mode(&mut options)?;
-    Ok(build::run_with(&NinjaProject::find(&options, settings)?, &options))
+    let project = NinjaProject::find(&options, settings)?;
+    if project.builds {
+        project.move_in()?;
+    }
+    Ok(build::run_with(&project, &options))
 }
 
 /// `OMK_CACHE` stands in for `--cache`, since it is often a generator that writes the command line.
@@ -69,8 +79,18 @@ fn environment(root: PathId) -> Env {
 /// The directory that a run acts in, and its Ninja file.
 pub fn locate(options: &Options) -> Result<(PathId, PathId), Diagnostic> {
     let root = options.start_directory()?;
-    let name = options.ninja_file.as_deref().unwrap_or(Path::new("build.ninja"));
+    let name = options.ninja_file.as_deref().unwrap_or(Path::new(USUAL_FILE));
     Ok((root, root.join(bytes_of(name.as_os_str()))))
+}
+
+/// `$builddir`, or else `root`.
+fn state_directory(root: PathId, file: PathId) -> PathId {
+    // A log that was written here since the file was spares a no-op the reading of it.
+    let log = sys::stamp(root.join(BUILD_LOG_NAME));
+    if file == root.join(USUAL_FILE) && log.kind.exists() && log.modified > sys::stamp(file).changed {
+        return root;
+    }
+    build_directory(root, file, &Observer::standalone())
 }
 
 impl NinjaProject {
@@ -80,7 +100,29 @@ impl NinjaProject {
             return Err(Diagnostic::new(format!("there is no {} in {root}", file.display_from(root))));
         }
         let stores = options.cache.is_some_and(|mode| mode != store::Mode::Off);
-        Ok(Self { root, file, settings: NinjaSettings { stores, ..settings } })
+        Ok(Self {
+            root,
+            file,
+            home: state_directory(root, file),
+            builds: options.mode == Mode::Build && !pretends(options),
+            settings: NinjaSettings { stores, ..settings },
+        })
+    }
+
+    /// Makes the directory for the state. omk 0.1.0 kept its database in the root, where other Ninja files or an
+    /// OMakefile may still use it, so that is copied.
+    fn move_in(&self) -> Result<(), Diagnostic> {
+        let [old, new] = [self.root, self.home].map(|dir| dir.join(DATABASE_NAME).to_path_buf());
+        if self.home == self.root || new.exists() {
+            return Ok(());
+        }
+        std::fs::create_dir_all(self.home.to_path_buf())
+            .map_err(|error| Diagnostic::new(format!("cannot create {}: {error}", self.home)))?;
+        // A root with a log is the home of another file. Without the copy there is only more to build.
+        if !sys::stamp(self.root.join(BUILD_LOG_NAME)).kind.exists() {
+            std::fs::copy(old, new).ok();
+        }
+        Ok(())
     }
 
     pub fn read(&self, engine: &Engine) -> Result<Rules, Diagnostic> {
@@ -114,6 +156,13 @@ impl Frontend for NinjaProject {
         self.root
     }
 
+    fn home(&self) -> Home {
+        // What builds nothing makes no directory, and looks for the database where it was before.
+        let has_moved_in =
+            self.home == self.root || sys::stamp(self.home.join(DATABASE_NAME)).kind.exists() || self.builds;
+        Home { dir: if has_moved_in { self.home } else { self.root }, allows_nesting: true }
+    }
+
     fn usual_cache_mode(&self) -> store::Mode {
         store::Mode::Off
     }
@@ -123,8 +172,7 @@ impl Frontend for NinjaProject {
     }
 
     fn load(&self, run: &Run) -> Result<Box<dyn Loaded>, Stop> {
-        let (engine, options) = (run.engine(), run.options());
-        let builds = options.mode == Mode::Build && !pretends(&options);
+        let (engine, builds) = (run.engine(), self.builds);
         for _ in 0..MOST_REGENERATIONS {
             let rules = self.read(engine)?;
             if builds {

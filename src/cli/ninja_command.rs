@@ -5,12 +5,13 @@ use std::sync::atomic::Ordering;
 
 use bstr::{BString, ByteSlice};
 
+use super::frontend::Frontend;
 use super::ninja::{self, NinjaProject};
 use super::options::Options;
 use super::print;
 use crate::diagnostic::Diagnostic;
 use crate::engine::{self, Engine};
-use crate::exec::Cancel;
+use crate::exec::{Cancel, Tokens};
 use crate::fs::{Observer, os_string, sys};
 use crate::ninja::{NinjaSettings, VERSION, build_directory, tools};
 use crate::report::{Color, Echo, Reporter, check_ninja_status};
@@ -72,9 +73,10 @@ pub fn run(words: &[Vec<u8>]) -> i32 {
     })
 }
 
-/// Ninja's choice: a few more than there are cores, since commands also wait.
+/// Ninja's choice: a few more than there are cores, since commands also wait. A pool sets its own limit.
 fn usual_jobs() -> usize {
     match sys::cores() {
+        cores if Tokens::inherited().is_some() => (4 * cores).max(64),
         cores @ (1 | 2) => cores + 1,
         cores => cores + 2,
     }
@@ -153,7 +155,11 @@ impl Request {
             (b'j', _) => {
                 self.options.jobs = Some(Some(number()?).filter(|&jobs| jobs > 0).unwrap_or(UNLIMITED_JOBS))
             }
-            (b'k', _) => self.options.keep_going = Some(text.parse::<i64>().map_err(|_| invalid())? != 1),
+            (b'k', _) => {
+                let limit: isize = text.parse().map_err(|_| invalid())?;
+                self.options.keep_going = Some(limit != 1);
+                self.options.failure_limit = usize::try_from(limit).ok().filter(|&limit| limit > 0);
+            }
             (b'l', _) => {
                 let limit: f64 = text.parse().map_err(|_| invalid())?;
                 self.settings.load_limit = (limit > 0.0).then_some(limit);
@@ -185,6 +191,7 @@ impl Request {
             return self.use_tool(tools::find(name)?, words);
         }
         check_ninja_status()?;
+        self.options.ignores_jobserver = self.options.jobs.is_some();
         self.options.jobs.get_or_insert_with(usual_jobs);
         if let Some(dir) = self.options.directory.as_ref().filter(|_| !self.options.verbosity.silent) {
             // Editors go by this line to find the files that errors name.
@@ -221,11 +228,15 @@ impl Request {
         arguments: &tools::Arguments,
         run: fn(&tools::Call<'_>) -> Result<T, Diagnostic>,
     ) -> Result<T, Diagnostic> {
-        let project = NinjaProject::find(&self.options, self.settings.clone())?;
+        let project = NinjaProject::find(
+            &Options { skip_commands: true, ..self.options.clone() },
+            self.settings.clone(),
+        )?;
         let read_only =
             engine::BuildSettings { mode: engine::Mode::SkipCommands, ..engine::BuildSettings::default() };
         let reporter = Arc::new(Reporter::new(self.options.report_settings(project.root)));
         let engine = &Engine::new(project.root, self.options.change, read_only, reporter, Cancel::new());
+        engine.set_home(project.home());
         let (rules, dry_run, verbose) = (&project.read(engine)?, self.options.dry_run, self.settings.verbose);
         run(&tools::Call { rules, engine, arguments, dry_run, verbose })
     }

@@ -43,6 +43,8 @@ fn engine_settings(options: &Options) -> engine::BuildSettings {
         mode,
         jobs: options.job_count(),
         keep_going: options.keeps_going() || mode == engine::Mode::Query,
+        failure_limit: options.failure_limit,
+        ignores_jobserver: options.ignores_jobserver,
         unconditional: options.unconditional,
         rescan: options.rescan,
         audit: options.audit,
@@ -55,6 +57,7 @@ impl Run {
     /// Waits for the project's lock.
     pub fn open(frontend: &dyn Frontend, options: &Options, reporter: &Reporter) -> Result<Self, Diagnostic> {
         let run = Self::detached(frontend.root(), options, reporter)?;
+        run.engine().set_home(frontend.home());
         run.session.open()?;
         Ok(Self { usual_cache_mode: frontend.usual_cache_mode(), ..run })
     }

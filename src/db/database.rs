@@ -60,11 +60,16 @@ impl Database {
         Self(Mutex::new(State::new(root)))
     }
 
+    /// Has the file lie in `dir`, from the next attachment on.
+    pub fn keep_in(&self, dir: PathId) {
+        self.0.lock().path = dir.join(DATABASE_NAME);
+    }
+
     /// Takes up the project's file, in place of all that was known. The text is a notice for the user, if the file
     /// had to be set aside.
     pub fn attach(&self, read_only: bool) -> Option<String> {
         let mut state = self.0.lock();
-        *state = State { read_only, ..State::new(state.root) };
+        *state = State { read_only, path: state.path, ..State::new(state.root) };
         let what = match state.load().err()? {
             Unusable::Foreign => "was not written by omk".to_owned(),
             Unusable::OtherVersion(version) => format!("has format {version}, which this omk does not know"),
@@ -75,7 +80,7 @@ impl Database {
 
     pub fn detach(&self) {
         let mut state = self.0.lock();
-        *state = State::new(state.root);
+        *state = State { path: state.path, ..State::new(state.root) };
     }
 
     fn facts(&self) -> parking_lot::MutexGuard<'_, State> {

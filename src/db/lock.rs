@@ -18,8 +18,8 @@ static HELD: Mutex<Vec<PathId>> = Mutex::new(Vec::new());
 
 /// Held until dropped, or until the process ends in any way.
 pub struct Lock {
-    _file: File,
-    _claim: Claim,
+    /// `None` within the build that holds it.
+    held: Option<(File, Claim)>,
 }
 
 struct Claim(PathId);
@@ -45,6 +45,8 @@ pub struct Wait<'a> {
     pub cancel: &'a Cancel,
     /// Gets one line on whom we wait for.
     pub announce: &'a dyn Fn(String),
+    /// If the holder has started this process, go on without the lock.
+    pub allows_nesting: bool,
 }
 
 impl Lock {
@@ -59,6 +61,9 @@ impl Lock {
             };
             if let Some(holder) = holder.filter(|&holder| announced != Some(holder)) {
                 if sys::descends_from(holder) {
+                    if wait.allows_nesting {
+                        return Ok(Self { held: None });
+                    }
                     let message =
                         format!("this project is being built by process {holder}, which started this omk");
                     return Err(Diagnostic::new(message).with_help(
@@ -78,12 +83,16 @@ impl Lock {
         }
     }
 
+    pub fn is_nested(&self) -> bool {
+        self.held.is_none()
+    }
+
     /// The lock, or the process that holds it if that is known.
     fn attempt(path: PathId) -> io::Result<Result<Self, Option<u32>>> {
         let Some(claim) = Claim::take(path) else { return Ok(Err(None)) };
         let file = sys::patiently(|| {
             OpenOptions::new().read(true).write(true).create(true).truncate(false).open(path.to_path_buf())
         })?;
-        Ok(sys::try_lock(&file, path)?.map(|()| Self { _file: file, _claim: claim }))
+        Ok(sys::try_lock(&file, path)?.map(|()| Self { held: Some((file, claim)) }))
     }
 }

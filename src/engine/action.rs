@@ -1,10 +1,12 @@
 //! A rule's command, ready to be compared with the record and, if stale, run.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use rustc_hash::FxHashMap;
 
 use super::Engine;
+use crate::db::Record;
 use crate::diagnostic::Diagnostic;
 use crate::exec::{Cancel, Io};
 use crate::fs::{Content, Digest, Observer, PathId, Symbol};
@@ -20,7 +22,7 @@ pub struct Action {
     pub job: Box<dyn Job>,
     /// Run on every build. A rule with a phony output does so anyway.
     pub always: bool,
-    /// What to tell the user, if the client sets `always` because it has itself found the rule stale.
+    /// A change that the record cannot show, which makes the rule stale this once. With `always`, what to tell the user.
     pub cause: Option<Reason>,
     /// It is no error if the job leaves an output missing; the rule is then stale again next time.
     pub outputs_optional: bool,
@@ -84,9 +86,25 @@ pub trait Job: Send {
         Vec::new()
     }
 
+    /// Asked of a stale rule that is not `always`: whether another program has since done the job's work, on the inputs
+    /// as they are now. If so, the outputs are recorded as they are, and the rule is current.
+    fn done_elsewhere(&self, _engine: &Engine) -> Option<Adoption> {
+        None
+    }
+
+    /// Called in place of [`Self::run`] when the result has come from the store or from another machine.
+    fn received(&self, _record: &Record, _took: Duration, _engine: &Engine) {}
+
     /// Runs on a worker thread. After [`Progress::Need`] it is called again to go on, perhaps on another thread.
     /// If a needed target fails, or the build stops, the job is dropped instead.
     fn run(&mut self, context: &JobContext) -> Result<Progress, Diagnostic>;
+}
+
+/// A run that the engine did not see.
+pub struct Adoption {
+    /// As in [`Outcome::read`].
+    pub read: Vec<PathId>,
+    pub took: Duration,
 }
 
 pub enum Progress {
@@ -108,6 +126,8 @@ pub struct Outcome {
     pub command: Option<Digest>,
     /// Keep this result out of the store, as when the tool could not say what it read.
     pub unstorable: bool,
+    /// Inputs that the job has itself written. One that a rule makes, or that is as it was, counts as it is now.
+    pub rewritten: Vec<PathId>,
     /// For a result from the store: the contents by which it was chosen.
     pub assumed: FxHashMap<PathId, Content>,
 }

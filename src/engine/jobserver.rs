@@ -4,6 +4,7 @@ use std::sync::OnceLock;
 
 use parking_lot::Mutex;
 
+use super::BuildSettings;
 use crate::exec::Tokens;
 
 #[derive(Default)]
@@ -15,8 +16,11 @@ pub struct JobServer {
 
 impl JobServer {
     /// The pool of the program that started omk, or else one of our own.
-    pub fn tokens(&self, jobs: usize) -> Option<Tokens> {
-        if let Some(tokens) = self.inherited.get_or_init(Tokens::inherited) {
+    pub fn tokens(&self, settings: &BuildSettings) -> Option<Tokens> {
+        let jobs = settings.jobs;
+        if !settings.ignores_jobserver
+            && let Some(tokens) = self.inherited.get_or_init(Tokens::inherited)
+        {
             return Some(tokens.clone());
         }
         let mut served = self.served.lock();

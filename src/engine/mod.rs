@@ -22,7 +22,7 @@ use std::sync::Arc;
 
 use parking_lot::{Condvar, Mutex, RwLock};
 
-pub use action::{Action, Batch, BatchRunner, Job, JobContext, Outcome, Pool, Progress};
+pub use action::{Action, Adoption, Batch, BatchRunner, Job, JobContext, Outcome, Pool, Progress};
 pub use rule::{Client, Plan, Planning, Recipe, Rule};
 pub use run::UnknownInputs;
 pub use settings::{BuildSettings, Mode};
@@ -44,6 +44,7 @@ pub struct Engine(Arc<Shared>);
 
 struct Shared {
     root: PathId,
+    home: Mutex<Home>,
     database: Arc<Database>,
     /// The project's lock, while the database is open.
     lock: Mutex<Option<Lock>>,
@@ -55,6 +56,15 @@ struct Shared {
     state: Mutex<State>,
     /// Where idle threads wait for `state` to change.
     wake: Condvar,
+}
+
+/// Where a project's database and lock are.
+#[derive(Clone, Copy)]
+pub struct Home {
+    pub dir: PathId,
+    /// A command of a build may start another build of the project. The inner one only reads the database, so the
+    /// client must have its own way to tell the outer one what was done.
+    pub allows_nesting: bool,
 }
 
 /// How a target stands in this run.
@@ -121,6 +131,7 @@ impl Engine {
         let observer = Observer::new(Disk::new(Some(database.clone()), policy));
         Self(Arc::new(Shared {
             root,
+            home: Mutex::new(Home { dir: root, allows_nesting: false }),
             database,
             lock: Mutex::default(),
             observer,
@@ -133,6 +144,12 @@ impl Engine {
         }))
     }
 
+    /// To be called before the engine is opened. The usual home is the root.
+    pub fn set_home(&self, home: Home) {
+        *self.0.home.lock() = home;
+        self.0.database.keep_in(home.dir);
+    }
+
     /// Waits for the project's lock, and opens its database. `announce` gets a line on whom we wait for.
     pub fn open(&self, announce: &dyn Fn(String)) -> Result<(), Diagnostic> {
         self.take_lock(announce)?;
@@ -142,13 +159,16 @@ impl Engine {
 
     /// Opens the database. Without the lock, the mode must be one that writes nothing.
     pub fn attach(&self) {
-        if let Some(notice) = self.0.database.attach(self.0.settings.read().mode == Mode::SkipCommands) {
+        let is_nested = self.0.lock.lock().as_ref().is_some_and(Lock::is_nested);
+        let read_only = is_nested || self.0.settings.read().mode == Mode::SkipCommands;
+        if let Some(notice) = self.0.database.attach(read_only) {
             self.emit(Event::Warning(&Diagnostic::new(notice)));
         }
     }
 
     fn take_lock(&self, announce: &dyn Fn(String)) -> Result<(), Diagnostic> {
-        let lock = Lock::acquire(self.root(), &Wait { cancel: &self.0.cancel, announce })?;
+        let Home { dir, allows_nesting } = *self.0.home.lock();
+        let lock = Lock::acquire(dir, &Wait { cancel: &self.0.cancel, announce, allows_nesting })?;
         *self.0.lock.lock() = Some(lock);
         Ok(())
     }
@@ -273,6 +293,25 @@ impl Engine {
         self.0.database.forget_made(path);
     }
 
+    /// A job has changed an output of a finished rule in place, and that rule is not to undo it.
+    pub fn accept_edit(&self, path: PathId) {
+        let target = Target::file(path);
+        if !matches!(self.status(target), Some(Status::Current | Status::Rebuilt)) {
+            return;
+        }
+        let Some(maker) = self.first_output(target) else { return };
+        let Some(mut record) = self.recorded(maker).map(Arc::unwrap_or_clone) else { return };
+        if let Ok((now, _)) = self.disk().content(path)
+            && let Some(output) = record.outputs.iter_mut().find(|output| output.0 == path)
+            && now.exists()
+            && now != output.1
+        {
+            output.1 = now;
+            let made = self.made(path).map(|made| Made { content: now, ..made });
+            self.0.database.put_rule(maker, Arc::new(record), made);
+        }
+    }
+
     pub fn emit(&self, event: Event<'_>) {
         self.0.listener.event(event);
     }
@@ -301,7 +340,7 @@ impl Engine {
     pub fn save(&self) -> Result<(), Diagnostic> {
         self.0.database.tidy();
         self.0.database.save().map_err(|error| {
-            Diagnostic::new(format!("cannot write {}: {error}", self.root().join(DATABASE_NAME)))
+            Diagnostic::new(format!("cannot write {}: {error}", self.0.home.lock().dir.join(DATABASE_NAME)))
                 .with_help("what was built but not recorded will be built again")
         })
     }

@@ -33,6 +33,10 @@ pub struct BuildSettings {
     /// At least 1.
     pub jobs: usize,
     pub keep_going: bool,
+    /// Keep going only until there have been this many failures.
+    pub failure_limit: Option<usize>,
+    /// Leave alone the pool of the program that started omk.
+    pub ignores_jobserver: bool,
     /// `-U`: every rule is stale.
     pub unconditional: bool,
     /// `--depend`: every rule that makes a value is stale.
@@ -43,12 +47,20 @@ pub struct BuildSettings {
     pub store: Option<Arc<Store>>,
 }
 
+impl BuildSettings {
+    pub(super) fn gives_up_after(&self, failures: usize) -> bool {
+        !self.keep_going || self.failure_limit.is_some_and(|limit| failures >= limit)
+    }
+}
+
 impl Default for BuildSettings {
     fn default() -> Self {
         Self {
             mode: Mode::Build,
             jobs: sys::cores(),
             keep_going: false,
+            failure_limit: None,
+            ignores_jobserver: false,
             unconditional: false,
             rescan: false,
             audit: false,

@@ -152,6 +152,7 @@ impl Build {
             color: Color::Auto,
             jobs: self.settings.jobs,
             keep_going: self.settings.keep_going,
+            failure_limit: None,
             dry_run: false,
             explain: false,
             hides_failures: false,

@@ -14,6 +14,7 @@ use super::logs::Logs;
 use super::manifest::{Edge, EdgeId, List, Manifest, Name};
 use super::reads::Report;
 use super::recipe::EdgeRecipe;
+use super::times::Runs;
 use crate::db::Made;
 use crate::diagnostic::{Diagnostic, Location};
 use crate::engine::{Client, Engine, Planning, Rule};
@@ -51,6 +52,7 @@ pub(super) struct Shared {
     pub env: Env,
     pub toolbox: Toolbox,
     pub throttle: Throttle,
+    pub runs: Runs,
     pub logs: Logs,
     pub warned_of_logs: Once,
     /// The times in `.ninja_log` count from here.
@@ -69,6 +71,7 @@ impl Rules {
             dyndeps: Dyndeps::new(&manifest, engine.observer()),
             toolbox: Toolbox::new(manifest.root, engine.observer(), engine.blobs()),
             throttle: Throttle::default(),
+            runs: Runs::default(),
             logs: Logs::in_directory(manifest.build_directory()),
             warned_of_logs: Once::new(),
             began: Instant::now(),
@@ -117,6 +120,25 @@ impl Rules {
         self.manifest().node(path).producer.or_else(|| self.0.dyndeps.producer(path))
     }
 
+    /// The edge whose command makes `path`.
+    pub(super) fn maker(&self, path: PathId) -> Option<&Edge> {
+        self.producer(path).map(|id| self.manifest().edge(id)).filter(|edge| !edge.is_phony())
+    }
+
+    /// What the edge's command read when it last ran, under omk or else under Ninja.
+    fn last_reads(&self, edge: &Edge, name: Target, engine: &Engine) -> Vec<PathId> {
+        let report = Report::of(self.manifest().variables(edge)).unwrap_or(Report::None);
+        if matches!(report, Report::None) {
+            Vec::new()
+        } else if let Some(record) = engine.recorded(name) {
+            record.reads().collect()
+        } else if report.is_logged() {
+            self.logged_reads(edge.outputs()[0]).unwrap_or_default().1
+        } else {
+            Vec::new()
+        }
+    }
+
     pub(super) fn restats(&self, edge: &Edge) -> Result<bool, Diagnostic> {
         Ok(self.manifest().variables(edge).is_set("restat")? || self.0.dyndeps.restats(self.manifest(), edge))
     }
@@ -163,10 +185,8 @@ impl Rules {
         let mut dependencies: Vec<_> =
             sources.iter().map(|&path| Dependency::content(Target::file(path))).collect();
         dependencies.extend(files(edge.list(List::OrderOnly)).map(Dependency::order).chain(beside));
-        let reports = !matches!(Report::of(manifest.variables(edge)), Ok(Report::None));
-        if let Some(record) = reports.then(|| engine.recorded(outputs[0])).flatten() {
-            dependencies.extend(self.generated(record.reads(), id).into_iter().map(Dependency::order));
-        }
+        let reads = self.last_reads(edge, outputs[0], engine);
+        dependencies.extend(self.generated(reads.into_iter(), id).into_iter().map(Dependency::order));
         Rule { outputs, dependencies, recipe: Some(Box::new(EdgeRecipe::new(self.clone(), id, sources))) }
     }
 }

@@ -1,4 +1,4 @@
-//! Whether an edge with `generator` set is current.
+//! What the times of its files say of an edge with `generator` set.
 //!
 //! Users also run generators by hand, and generators rewrite their own inputs, so the engine's record of the last
 //! run says little. As in Ninja, outputs that are no older than the inputs are taken as they are. From then on,
@@ -13,6 +13,8 @@ use crate::target::Target;
 pub struct Generator {
     pub outputs: Vec<PathId>,
     pub inputs: Vec<PathId>,
+    /// Those of the inputs that its depfile lists.
+    pub read: Vec<PathId>,
 }
 
 /// A directory's time changes with whatever a build puts there, so only files have one here.

@@ -2,7 +2,7 @@
 
 use std::io;
 use std::sync::atomic::Ordering;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::client::Rules;
 use super::command::{rough_words, steps};
@@ -12,8 +12,9 @@ use super::logging::{Run, logged_command};
 use super::manifest::{Edge, EdgeId};
 use super::reads::{self, Report};
 use super::times::{self, LastRun, is_marker};
+use crate::db::Record;
 use crate::diagnostic::{Diagnostic, exit_code};
-use crate::engine::{Engine, Job, JobContext, Outcome, Progress};
+use crate::engine::{Adoption, Engine, Job, JobContext, Outcome, Progress};
 use crate::exec::{Capture, Command, Io, Signal, Status, Stream};
 use crate::fs::{Digester, PathId, os_string, sys};
 use crate::report::Invocation;
@@ -21,8 +22,10 @@ use crate::target::Target;
 use crate::tools::{Assessment, Trace};
 
 pub struct EdgeJob {
-    rules: Rules,
+    pub rules: Rules,
     edge: EdgeId,
+    /// The files whose change makes the edge stale.
+    pub sources: Vec<PathId>,
     pub line: Vec<u8>,
     /// The response file and its content.
     pub response: Option<(PathId, Vec<u8>)>,
@@ -34,6 +37,9 @@ pub struct EdgeJob {
     /// What the command gave, while the generated files that it read are being checked.
     outcome: Option<Box<Outcome>>,
 }
+
+/// What a run gave, and the files that the command itself said that it read.
+type Performed = (Outcome, Vec<PathId>);
 
 /// What the shell would have said, had it started a program that died of `signal`.
 fn crash_notice(signal: Signal) -> String {
@@ -66,28 +72,45 @@ impl Job for EdgeJob {
         self.report.depfile().into_iter().chain(self.response.as_ref().map(|response| response.0)).collect()
     }
 
+    fn done_elsewhere(&self, engine: &Engine) -> Option<Adoption> {
+        match &self.generator {
+            // The plan has found its times in order, or else the engine would not ask.
+            Some(generator) => Some(Adoption { read: generator.read.clone(), took: Duration::ZERO }),
+            None => self.adopt(engine),
+        }
+    }
+
+    fn received(&self, record: &Record, took: Duration, engine: &Engine) {
+        // The store keeps no depfile's list. All that the command read has that in it.
+        let files = record.discovered.iter().filter(|file| file.1.kind.is_file());
+        let listed: Vec<_> = files.map(|file| file.0).collect();
+        self.note_success(times::now(), took, &listed, engine);
+    }
+
     fn run(&mut self, context: &JobContext) -> Result<Progress> {
         if let Some(outcome) = self.outcome.take() {
             return Ok(Progress::Done(*outcome));
         }
         let shared = &self.rules.0;
         let running = shared.settings.load_limit.map(|limit| shared.throttle.admit(limit, &context.cancel));
-        let began = times::now();
-        let outcome = self.perform(context);
+        let (clock, began, timer) = (sys::file_clock(), times::now(), Instant::now());
+        let performed = self.perform(context);
         drop(running);
-        self.note_run(began, outcome.as_ref().ok().map(|outcome| &outcome.read[..]), &context.engine);
+        context.observer.wrote_unknown();
+        let outcome =
+            performed.inspect_err(|_| self.note_failure(&context.engine)).map(|(outcome, listed)| {
+                let rewritten = self.accept_edits(clock, &context.engine);
+                let began = rewritten.iter().map(|&path| sys::stamp(path).modified).fold(began, i64::max);
+                self.note_success(began, timer.elapsed(), &listed, &context.engine);
+                Outcome { rewritten, ..outcome }
+            });
         if let Some(generator) = &self.generator {
-            context.observer.wrote_unknown();
             let note = if outcome.is_ok() { Generator::accept } else { Generator::reject };
             note(generator, &context.engine, &context.observer);
         }
         let outcome = outcome?;
         // The graph must learn of generated headers now, as the next run may take it over without asking again.
-        let mut unknown = self.rules.generated(outcome.read.iter().copied(), self.edge);
-        if !unknown.is_empty() {
-            let known = context.engine.dependencies(Target::file(self.edge().outputs()[0].path));
-            unknown.retain(|&target| known.iter().flatten().all(|dependency| dependency.target != target));
-        }
+        let unknown = self.unknown_generated(&outcome.read, &context.engine);
         if unknown.is_empty() {
             return Ok(Progress::Done(outcome));
         }
@@ -106,6 +129,7 @@ impl EdgeJob {
             line: variables.text("command")?,
             response: variables.path("rspfile")?.map(with_content).transpose()?,
             report,
+            sources: Vec::new(),
             further_outputs: Vec::new(),
             generator: None,
             assessment: None,
@@ -122,7 +146,7 @@ impl EdgeJob {
         digester
     }
 
-    fn edge(&self) -> &Edge {
+    pub fn edge(&self) -> &Edge {
         self.rules.manifest().edge(self.edge)
     }
 
@@ -130,25 +154,39 @@ impl EdgeJob {
         logged_command(&self.line, self.response.as_ref().map(|response| &response.1[..]))
     }
 
-    /// Writes down a run that is over. It has `reads` if it ended well.
-    fn note_run(&self, began: i64, reads: Option<&[PathId]>, engine: &Engine) {
+    /// Those of `read` that another edge makes, and that the graph does not have among this edge's dependencies.
+    pub fn unknown_generated(&self, read: &[PathId], engine: &Engine) -> Vec<Target> {
+        let mut unknown = self.rules.generated(read.iter().copied(), self.edge);
+        if !unknown.is_empty() {
+            let known = engine.dependencies(Target::file(self.edge().outputs()[0].path));
+            unknown.retain(|&target| known.iter().flatten().all(|dependency| dependency.target != target));
+        }
+        unknown
+    }
+
+    fn note_success(&self, began: i64, took: Duration, listed: &[PathId], engine: &Engine) {
         let edge = self.edge();
-        let took = Duration::from_nanos(times::now().saturating_sub(began).try_into().unwrap_or(0));
-        let mut run = LastRun::ending_now(&self.rules, edge, began);
-        let Some(reads) = reads else {
-            run.began = LastRun::of(edge, engine).map_or(0, |earlier| earlier.began);
-            return run.keep(edge, engine);
+        let run = LastRun {
+            timed: times::timed_among(listed, engine),
+            ..LastRun::ending_now(&self.rules, edge, began)
         };
         run.keep(edge, engine);
+        self.rules.0.runs.note(edge);
         // A generator rewrites its own inputs.
         let time = if self.generator.is_some() { run.ended } else { run.began };
-        let reads = self.report.is_logged().then_some(reads);
+        let reads = self.report.is_logged().then_some(listed);
         let run = Run { edge, command: &self.logged_command(), took, time, reads };
         self.rules.log(&run, &self.further_outputs, engine);
     }
 
+    /// No entry that the log has so far speaks for what a failed run has left.
+    fn note_failure(&self, engine: &Engine) {
+        let ended = LastRun::ending_now(&self.rules, self.edge(), 0).ended;
+        LastRun { ended, ..LastRun::of(self.edge(), engine).unwrap_or_default() }.keep(self.edge(), engine);
+    }
+
     /// Under the name `ninja`, omk's own complaint about a job is part of the job's output.
-    fn perform(&self, context: &JobContext) -> Result<Outcome> {
+    fn perform(&self, context: &JobContext) -> Result<Performed> {
         match self.try_to_perform(context) {
             Ok(ended) => ended.map_err(|status| {
                 if !context.cancel.is_cancelled() {
@@ -165,7 +203,7 @@ impl EdgeJob {
     }
 
     /// The inner error is how the command failed.
-    fn try_to_perform(&self, context: &JobContext) -> Result<std::result::Result<Outcome, Status>> {
+    fn try_to_perform(&self, context: &JobContext) -> Result<std::result::Result<Performed, Status>> {
         let root = self.rules.manifest().root;
         self.prepare(context)?;
         context.announce(&self.line);
@@ -194,9 +232,9 @@ impl EdgeJob {
         if !status.success() {
             return Ok(Err(status));
         }
-        self.collect_reads(trace, &mut outcome, context)?;
+        let listed = self.collect_reads(trace, &mut outcome, context)?;
         self.tidy();
-        Ok(Ok(outcome))
+        Ok(Ok((outcome, listed)))
     }
 
     /// Makes the directories that the command writes into, and its response file.
@@ -242,29 +280,36 @@ impl EdgeJob {
         Ok(Status::SUCCESS)
     }
 
-    fn collect_reads(&self, trace: Option<Trace>, outcome: &mut Outcome, context: &JobContext) -> Result<()> {
+    fn collect_reads(
+        &self,
+        trace: Option<Trace>,
+        outcome: &mut Outcome,
+        context: &JobContext,
+    ) -> Result<Vec<PathId>> {
         let manifest = self.rules.manifest();
         if let Some(depfile) = self.report.depfile() {
             context.observer.wrote(depfile);
             match reads::listed_in(depfile, manifest.root, &context.observer)? {
                 Some(files) => outcome.read = files,
-                // Having read a file that is not there keeps the edge stale, as the lack of its depfile does in Ninja.
+                // As in Ninja, the lack of its depfile keeps the edge stale, which the next run must look to find.
                 None if matches!(self.report, Report::Depfile(_)) => {
-                    outcome.read.push(depfile.join("missing"))
+                    context.engine.observer().effect();
+                    outcome.unstorable = true;
                 }
                 None => {}
             }
         }
+        let listed = outcome.read.clone();
         if let Some(trace) = trace {
             let declared: Vec<_> = self.edge().sources().iter().map(|name| name.path).collect();
             let reads = trace.finish(&[], &declared);
             outcome.read.extend(reads.files);
             outcome.absent = reads.absent;
             let mut outputs = self.edge().outputs().iter();
-            outcome.unstorable =
+            outcome.unstorable |=
                 reads.incomplete || outputs.any(|name| is_marker(name.path, sys::stamp(name.path)));
         }
-        Ok(())
+        Ok(listed)
     }
 
     fn tidy(&self) {

@@ -4,10 +4,12 @@
 //! [`recipe`] that works out its [`job`]. The engine judges it by contents, and [`times`] adds what
 //! those do not show. Ninja's own [`logs`] are kept up. The [`tools`] answer Ninja's `-t`.
 
+mod adopt;
 mod builddir;
 mod client;
 mod command;
 mod dyndep;
+mod edits;
 mod generator;
 mod job;
 mod lexer;

@@ -43,19 +43,20 @@ impl Recipe for EdgeRecipe {
         job.further_outputs.clone_from(&self.further_outputs);
         let record = planning.engine().recorded(Target::file(self.edge().outputs()[0].path));
         let command = self.command(&job, record.as_deref(), planning);
-        let mut cause = self.missing_source(planning)?.or_else(|| self.missing_output(planning));
+        let mut never_current = self.missing_source(planning)?.or_else(|| self.missing_output(planning));
+        let mut change = None;
         if self.rules.manifest().variables(self.edge()).is_set("generator")? {
-            let (generator, staleness) = self.judge_generator(&job.report, planning);
-            (job.generator, cause) = (Some(generator), cause.or(staleness));
-            if cause.is_none() {
-                return Ok(Plan::Nothing);
-            }
+            let (generator, staleness) = self.generator(&job.report, planning);
+            (job.generator, never_current) = (Some(generator), never_current.or(staleness));
         } else {
             let inputs = Inputs { rules: &self.rules, planning, edge: self.edge(), sources: &self.sources };
-            cause = cause.or(inputs.unseen_change(record.as_deref())?);
+            change = inputs.unseen_change(record.as_deref())?;
+            change = self.change_of_depfile(&job.report, planning).or(change);
         }
-        let cause = cause.or_else(|| self.change_of_depfile(&job.report, planning));
-        self.action(job, command, cause, planning).map(Plan::Run)
+        job.sources = std::mem::take(&mut self.sources);
+        let always = never_current.is_some();
+        let action = self.action(job, command, always, planning)?;
+        Ok(Plan::Run(Action { always, cause: never_current.or(change), ..action }))
     }
 }
 
@@ -68,25 +69,22 @@ impl EdgeRecipe {
         self.rules.manifest().edge(self.edge)
     }
 
-    /// With a `cause` the job runs whatever the engine's record says.
     fn action(
         &self,
         mut job: EdgeJob,
         command: Digest,
-        cause: Option<Reason>,
+        always: bool,
         planning: &Planning<'_>,
     ) -> Result<Action> {
         let (manifest, edge, settings) = (self.rules.manifest(), self.edge(), &self.rules.0.settings);
         let mut side_outputs = self.further_outputs.clone();
         side_outputs.extend(job.report.kept_depfile());
-        let stores = settings.stores && cause.is_none() && !edge.uses_console();
+        let stores = settings.stores && !always && job.generator.is_none() && !edge.uses_console();
         let store =
             stores.then(|| storing::assess(&self.rules, &mut job, &mut side_outputs, planning)).flatten();
         let description =
             if settings.verbose { job.line.clone() } else { manifest.variables(edge).text("description")? };
         Ok(Action {
-            always: cause.is_some(),
-            cause,
             outputs_optional: true,
             discovers: !matches!(job.report, Report::None)
                 || job.assessment.as_ref().is_some_and(Assessment::discovers),
@@ -136,7 +134,11 @@ impl EdgeRecipe {
         // Without its output the edge is stale anyway, and may yet be restored.
         let has_output = planning.observer().disk().kind(output).exists();
         let record = planning.engine().recorded(Target::file(output)).filter(|_| has_output)?;
-        let Some(listed) = self.listed(report, planning) else { return Some(Reason::OutputMissing(depfile)) };
+        let Some(listed) = self.listed(report, planning) else {
+            // It stays stale for as long as its command writes none.
+            planning.observer().effect();
+            return Some(Reason::OutputMissing(depfile));
+        };
         let known: FxHashSet<_> =
             record.reads().chain(record.outputs.iter().map(|output| output.0)).collect();
         let added = listed.into_iter().find(|path| *path != depfile && !known.contains(path));
@@ -175,8 +177,7 @@ impl EdgeRecipe {
 
     fn with_markers(&self, mut command: Digester, planning: &Planning<'_>) -> Digest {
         for &path in &self.sources {
-            let maker = self.rules.producer(path).map(|id| self.rules.manifest().edge(id));
-            let Some(maker) = maker.filter(|maker| !maker.is_phony()) else { continue };
+            let Some(maker) = self.rules.maker(path) else { continue };
             let stamp = planning.observer().disk().stamp(path);
             if stamp.kind.is_dir() {
                 let record =
@@ -191,7 +192,8 @@ impl EdgeRecipe {
         command.finish()
     }
 
-    fn judge_generator(&self, report: &Report, planning: &Planning<'_>) -> (Generator, Option<Reason>) {
+    /// The edge as a generator, and why its times make it stale.
+    fn generator(&self, report: &Report, planning: &Planning<'_>) -> (Generator, Option<Reason>) {
         let (manifest, engine) = (self.rules.manifest(), planning.engine());
         let outputs: Vec<_> = self.edge().outputs().iter().map(|name| name.path).collect();
         let discovered = match *report {
@@ -208,11 +210,12 @@ impl EdgeRecipe {
         };
         let inputs =
             self.sources.iter().chain(discovered.iter().flatten()).copied().filter(|it| !is_alias(it));
-        let generator = Generator { outputs, inputs: inputs.collect() };
+        let generator =
+            Generator { outputs, inputs: inputs.collect(), read: discovered.clone().unwrap_or_default() };
         let would_be_rebuilt = |&target: &Target| engine.status(target) == Some(Status::Rebuilt);
         let stale_input = || generator.inputs.iter().map(|&path| Target::file(path)).find(would_be_rebuilt);
         let staleness = match engine.settings().mode {
-            Mode::Query => Some(Reason::Forced),
+            Mode::Query => None,
             Mode::DryRun | Mode::SkipCommands if let Some(input) = stale_input() => {
                 Some(Reason::InputStale(input))
             }

@@ -7,37 +7,40 @@
 //! - a source, unless it is a directory or a marker;
 //! - an output of a command that writes nothing else, if the same can be said of that command's inputs.
 
+use std::cell::LazyCell;
 use std::time::SystemTime;
 
-use rustc_hash::FxHashSet;
+use parking_lot::Mutex;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::client::Rules;
 use super::command::steps;
 use super::lexer::Result;
 use super::manifest::Edge;
 use crate::db::{BlobKind, Record};
-use crate::engine::{Engine, Planning, Status};
-use crate::fs::{Content, Digest, Observer, PathId, Stamp, sys};
+use crate::engine::{Engine, Planning};
+use crate::fs::{Observer, PathId, Stamp, sys};
 use crate::report::Reason;
 use crate::target::Target;
 
-/// The MD5 of no bytes.
-const EMPTY: Digest = Digest(0xd41d_8cd9_8f00_b204_e980_0998_ecf8_427e_u128.to_be_bytes());
-
 /// When an edge last ran, in file times. It is kept beside the edge's record.
-#[derive(Clone, Copy, Default)]
+#[derive(Default)]
 pub struct LastRun {
     /// No input was newer when the last good run began.
     pub began: i64,
     /// No output was newer when the last run ended, good or not.
     pub ended: i64,
+    /// The directories and markers that the depfile of the last good run listed.
+    pub timed: Vec<PathId>,
 }
 
 impl LastRun {
     pub fn of(edge: &Edge, engine: &Engine) -> Option<Self> {
         let bytes = engine.blobs().get(BlobKind::EdgeTimes, &key(edge, engine))?;
-        let (&[began, ended], []) = bytes.as_chunks() else { return None };
-        Some(Self { began: i64::from_le_bytes(began), ended: i64::from_le_bytes(ended) })
+        let (began, rest) = bytes.split_first_chunk()?;
+        let (ended, names) = rest.split_first_chunk()?;
+        let timed = names.split(|&byte| byte == 0).skip(1).map(|name| engine.root().join(name)).collect();
+        Some(Self { began: i64::from_le_bytes(*began), ended: i64::from_le_bytes(*ended), timed })
     }
 
     /// A run that is over, and began at the exact time `began`.
@@ -48,13 +51,34 @@ impl LastRun {
         let inputs = if rules.restats(edge).unwrap_or(false) { edge.sources() } else { &[] };
         let times = edge.outputs().iter().chain(inputs).map(|name| sys::stamp(name.path).modified);
         let ended = times.fold(sys::file_clock(), i64::max).min(now());
-        Self { began: began.min(ended), ended }
+        Self { began: began.min(ended), ended, timed: Vec::new() }
     }
 
     /// It is written with the edge's next record.
-    pub fn keep(self, edge: &Edge, engine: &Engine) {
-        let bytes = [self.began, self.ended].map(i64::to_le_bytes).concat();
+    pub fn keep(&self, edge: &Edge, engine: &Engine) {
+        let mut bytes = [self.began, self.ended].map(i64::to_le_bytes).concat();
+        for path in &self.timed {
+            bytes.push(0);
+            path.write_portable(engine.root(), &mut bytes);
+        }
         engine.blobs().put(BlobKind::EdgeTimes, &key(edge, engine), bytes);
+    }
+}
+
+/// The order in which edges have run in this process, which file times are too coarse to tell.
+#[derive(Default)]
+pub struct Runs(Mutex<(usize, FxHashMap<PathId, usize>)>);
+
+impl Runs {
+    pub fn note(&self, edge: &Edge) {
+        let (count, turns) = &mut *self.0.lock();
+        *count += 1;
+        turns.insert(edge.outputs()[0].path, *count);
+    }
+
+    fn is_later(&self, edge: &Edge, other: &Edge) -> bool {
+        let turns = &self.0.lock().1;
+        turns.get(&edge.outputs()[0].path) > turns.get(&other.outputs()[0].path)
     }
 }
 
@@ -68,14 +92,15 @@ pub fn now() -> i64 {
     since_1970.max(sys::file_clock())
 }
 
-fn has_name_of_stamp(path: PathId) -> bool {
-    let name = path.name().bytes();
-    name.ends_with(b"stamp") || name.starts_with(b"stamp")
-}
-
 /// Whether a file looks as if it were only there for its time.
 pub fn is_marker(path: PathId, stamp: Stamp) -> bool {
-    stamp.kind.is_file() && (stamp.size == 0 || has_name_of_stamp(path))
+    let name = path.name().bytes();
+    stamp.kind.is_file() && (stamp.size == 0 || name.ends_with(b"stamp") || name.starts_with(b"stamp"))
+}
+
+fn is_timed(path: PathId, observer: &Observer) -> bool {
+    let stamp = observer.disk().stamp(path);
+    stamp.kind.is_dir() || is_marker(path, stamp)
 }
 
 /// When a file or a directory was last changed; `None` if it is missing.
@@ -91,6 +116,32 @@ pub fn modified(path: PathId, observer: &Observer) -> Option<i64> {
     Some(time)
 }
 
+/// Those files of a new depfile whose times count. The next run is made to look at the directories among them.
+pub fn timed_among(listed: &[PathId], engine: &Engine) -> Vec<PathId> {
+    let mut timed = listed.to_vec();
+    timed.retain(|&path| is_timed(path, engine.observer()) && modified(path, engine.observer()).is_some());
+    timed
+}
+
+/// Whether Ninja would run `edge` for this input. Without `restat`, it takes every output of a run as new.
+pub fn is_newer(
+    rules: &Rules,
+    engine: &Engine,
+    edge: &Edge,
+    path: PathId,
+    time: i64,
+    since: i64,
+) -> Result<bool> {
+    if time > since {
+        return Ok(true);
+    }
+    let Some(maker) = rules.maker(path) else { return Ok(false) };
+    let is_directory = || engine.observer().disk().stamp(path).kind.is_dir();
+    let has_run = rules.0.runs.is_later(maker, edge)
+        || is_directory() && LastRun::of(maker, engine).is_some_and(|run| run.began > since);
+    Ok(has_run && !rules.restats(maker)?)
+}
+
 /// The inputs of one edge, seen from its last run.
 pub struct Inputs<'a> {
     pub rules: &'a Rules,
@@ -103,17 +154,14 @@ impl Inputs<'_> {
     /// An input that has its recorded content, and yet stands for something new.
     pub fn unseen_change(&self, record: Option<&Record>) -> Result<Option<Reason>> {
         let (observer, engine) = (self.planning.observer(), self.planning.engine());
-        let found_by_time = |&(path, content): &(PathId, Content)| {
-            content.kind.is_dir()
-                || content.kind.is_file() && (content.digest == EMPTY || has_name_of_stamp(path))
-        };
-        let discovered =
-            record.iter().flat_map(|record| &record.discovered).filter(|file| found_by_time(file));
+        let last_run = LazyCell::new(|| LastRun::of(self.edge, engine));
+        let has_reads = record.is_some_and(|record| !record.discovered.is_empty());
+        let listed = if has_reads { last_run.as_ref().map(|run| &run.timed) } else { None };
         let mut suspects = Vec::new();
-        for path in self.sources.iter().copied().chain(discovered.map(|file| file.0)) {
+        for &path in self.sources.iter().chain(listed.into_iter().flatten()) {
             // This comes first even for a stale edge, so that the run record knows of its directories.
             if let Some(time) = modified(path, observer)
-                && (self.maker(path).is_some() || self.is_timed_source(path))
+                && (self.rules.maker(path).is_some() || is_timed(path, observer))
             {
                 suspects.push((path, time));
             }
@@ -122,7 +170,7 @@ impl Inputs<'_> {
         // A record of an older omk has no time beside it.
         let oldest_output =
             || self.edge.outputs().iter().filter_map(|name| modified(name.path, observer)).min();
-        let Some(since) = LastRun::of(self.edge, engine).map(|run| run.began).or_else(oldest_output) else {
+        let Some(since) = last_run.as_ref().map(|run| run.began).or_else(oldest_output) else {
             return Ok(None);
         };
         let mut newer = Vec::new();
@@ -143,24 +191,8 @@ impl Inputs<'_> {
         Ok(None)
     }
 
-    fn maker(&self, path: PathId) -> Option<&Edge> {
-        let edge = self.rules.manifest().edge(self.rules.producer(path)?);
-        (!edge.is_phony()).then_some(edge)
-    }
-
-    fn is_timed_source(&self, path: PathId) -> bool {
-        let stamp = self.planning.observer().disk().stamp(path);
-        stamp.kind.is_dir() || is_marker(path, stamp)
-    }
-
-    /// Whether Ninja would run an edge for this input. Without `restat`, it takes every output of a run as new.
-    pub fn is_newer(&self, path: PathId, time: i64, since: i64) -> Result<bool> {
-        let (engine, disk) = (self.planning.engine(), self.planning.observer().disk());
-        let Some(maker) = self.maker(path).filter(|_| time <= since) else { return Ok(time > since) };
-        let has_run = engine.status(Target::file(path)) == Some(Status::Rebuilt)
-            || disk.stamp(path).kind.is_dir()
-                && LastRun::of(maker, engine).is_some_and(|run| run.began > since);
-        Ok(has_run && !self.rules.restats(maker)?)
+    fn is_newer(&self, path: PathId, time: i64, since: i64) -> Result<bool> {
+        is_newer(self.rules, self.planning.engine(), self.edge, path, time, since)
     }
 
     /// Whether the engine will find the edge stale anyway, which saves asking about compilers.
@@ -169,7 +201,7 @@ impl Inputs<'_> {
             record.inputs.iter().map(|&(target, content)| (target.path, content)).collect();
         let made = |&path: &PathId| {
             let record =
-                self.planning.engine().recorded(Target::file(self.maker(path)?.outputs()[0].path))?;
+                self.planning.engine().recorded(Target::file(self.rules.maker(path)?.outputs()[0].path))?;
             record.command.and(record.outputs.iter().find(|output| output.0 == path).copied())
         };
         let declared: FxHashSet<_> = then.iter().map(|input| input.0).collect();
@@ -180,9 +212,9 @@ impl Inputs<'_> {
     fn hides_work(&self, path: PathId, since: i64, cleared: &mut FxHashSet<PathId>) -> Result<bool> {
         let mut open = vec![path];
         while let Some(path) = open.pop() {
-            match self.maker(path) {
+            match self.rules.maker(path) {
                 _ if !cleared.insert(path) => {}
-                None if self.is_timed_source(path) => return Ok(true),
+                None if is_timed(path, self.planning.observer()) => return Ok(true),
                 None => {}
                 Some(maker) if !self.writes_only_its_outputs(maker)? => return Ok(true),
                 Some(maker) => {
@@ -216,13 +248,5 @@ impl Inputs<'_> {
             }
         };
         Ok(edge.dyndep.is_none() && steps.iter().all(|step| is_known(&step.words)))
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn the_digest_of_an_empty_file_is_known() {
-        assert_eq!(super::Digest::of(b""), super::EMPTY);
     }
 }

@@ -66,6 +66,7 @@ pub struct JobInfo {
     pub id: JobId,
     /// The rule's first output.
     pub target: Target,
+    pub further_outputs: Vec<Target>,
     pub directory: PathId,
     /// Counted from 0. Remote slots come after the local ones.
     pub slot: usize,

@@ -35,6 +35,7 @@ pub struct Transcript {
 
 struct Job {
     target: Target,
+    further_outputs: Vec<Target>,
     description: Option<String>,
     command: Vec<u8>,
     output: Vec<u8>,
@@ -99,6 +100,7 @@ impl Transcript {
                 self.started += 1;
                 let job = Job {
                     target: info.target,
+                    further_outputs: info.further_outputs.clone(),
                     description: info.description.clone(),
                     command: target_name(info.target, settings.root).into(),
                     output: Vec::new(),
@@ -133,8 +135,10 @@ impl Transcript {
             Event::Failed(failure) => {
                 let job = self.failed.remove(&failure.target)?;
                 self.failures += 1;
-                let outputs = target_name(job.target, settings.root);
-                let head = format!("FAILED: [code={}] {outputs} \n", failure.diagnostic.exit_code);
+                let outputs = [&job.target].into_iter().chain(&job.further_outputs);
+                let outputs: String =
+                    outputs.map(|&output| target_name(output, settings.root) + " ").collect();
+                let head = format!("FAILED: [code={}] {outputs}\n", failure.diagnostic.exit_code);
                 let head = [head.as_bytes(), &job.command, b"\n"].concat();
                 Some(self.finish(&job, Duration::ZERO, head, total, settings))
             }
@@ -232,6 +236,9 @@ impl Transcript {
             Verdict::Interrupted => Some("ninja: build stopped: interrupted by user."),
             Verdict::Failed if round.failures > 0 && !settings.keep_going => {
                 Some("ninja: build stopped: subcommand failed.")
+            }
+            Verdict::Failed if settings.failure_limit.is_some_and(|limit| round.failures >= limit) => {
+                Some("ninja: build stopped: subcommands failed.")
             }
             Verdict::Failed if round.failures > 0 => {
                 Some("ninja: build stopped: cannot make progress due to previous errors.")

@@ -15,6 +15,7 @@ pub struct ReportSettings {
     /// How many jobs run at once.
     pub jobs: usize,
     pub keep_going: bool,
+    pub failure_limit: Option<usize>,
     pub dry_run: bool,
     pub explain: bool,
     /// A query passes over targets that cannot be built, or else reports them itself.

@@ -1,6 +1,9 @@
 //! Ninja files: scripts that must print the same under Ninja and under omk, omk's own features, and generators.
 
+mod walk;
+
 use libtest_mimic::Trial;
+use walk::random_files_and_edits_give_what_ninja_gives;
 
 use crate::project::{Project, wait_until};
 use crate::support::{find_program, trial};
@@ -13,6 +16,9 @@ pub fn tests() -> Vec<Trial> {
         faults_have_a_place,
         contents_decide,
         only_known_tools_stop_a_rebuild: "gcc" "ar",
+        random_files_and_edits_give_what_ninja_gives: "ninja-1.13",
+        a_tree_of_an_older_ninja_is_taken_over_and_handed_back: "ninja",
+        state_lives_in_the_build_directory,
         a_crash_is_named: "gcc",
         watching_follows_the_graph_and_the_file,
         the_store_is_keyed_by_programs_and_headers: "gcc",
@@ -129,6 +135,25 @@ fn only_known_tools_stop_a_rebuild() {
     assert_eq!(ran("echo 2 > schema"), "done\na.o\na.a\nall\n");
     assert_eq!(ran("true"), "ninja: no work to do.\n");
 }
+
+fn a_tree_of_an_older_ninja_is_taken_over_and_handed_back() {
+    let project = under_omk(&[("build.ninja", CHAIN), ("a", "1\n")]);
+    let older = find_program("ninja").unwrap();
+    let ran = |script: String| project.sh(&format!(": > log; ({script}) > /dev/null; cat log")).ok();
+    assert_eq!(ran(format!("{} b; ninja", older.display())), "b\nc\n");
+    assert_eq!(ran(format!("echo 2 > a; ninja; {}", older.display())), "b\nc\n");
+}
+
+fn state_lives_in_the_build_directory() {
+    let project = under_omk(&[("build.ninja", CHAIN), ("a", "1\n"), ("settings", "builddir = deep/state\n")]);
+    // As an earlier release left it: the database beside the file, and no log.
+    project.sh("ninja && rm .ninja_log && echo include settings >> build.ninja").ok();
+    assert_eq!(project.sh("ninja").ok(), "ninja: no work to do.\n");
+    assert_eq!(project.sh("rm .omakedb*; touch a; ninja").ok(), "ninja: no work to do.\n");
+    assert_eq!(project.sh("ls -d .[no]* deep/state/.[no]* 2>/dev/null | xargs").ok(), STATE_FILES);
+}
+
+const STATE_FILES: &str = "deep/state/.ninja_log deep/state/.omakedb deep/state/.omakedb.lock\n";
 
 fn a_crash_is_named() {
     let source = "#include <stdlib.h>\nint main(void) { abort(); }\n";

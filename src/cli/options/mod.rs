@@ -33,6 +33,10 @@ pub struct Options {
     pub jobs: Option<usize>,
     /// `-k` or `--no-k`; see [`Options::keeps_going`].
     pub keep_going: Option<bool>,
+    /// Ninja's `-k N`.
+    pub failure_limit: Option<usize>,
+    /// Ninja's `-j` overrides the pool that `MAKEFLAGS` names.
+    pub ignores_jobserver: bool,
     pub watch: Option<Watch>,
     /// `-n`
     pub dry_run: bool,
@@ -223,6 +227,7 @@ impl Options {
             color: self.color,
             jobs: self.job_count(),
             keep_going: self.keeps_going(),
+            failure_limit: self.failure_limit,
             dry_run: self.dry_run,
             explain: self.explain && !is_query,
             hides_failures: is_query,

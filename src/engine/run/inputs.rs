@@ -38,7 +38,7 @@ impl Runner<'_> {
     }
 
     /// Looks at the inputs again. `chmod` and `ln` are no writes, but a write counts even if it was undone.
-    pub(super) fn check_inputs(&self, task: &mut Task) -> Steadiness {
+    pub(super) fn check_inputs(&self, task: &mut Task, rewritten: &[PathId]) -> Steadiness {
         // If it looked like a swap last time too, it is the job's own doing, and the rule has to come to rest.
         let is_second_try = task.previous.as_ref().is_some_and(|record| record.command.is_none());
         let mut steadiness = Steadiness::Untouched;
@@ -52,6 +52,15 @@ impl Runner<'_> {
             }
             let (now, after) = (self.disk.content(path), self.disk.stamp(path));
             match now {
+                // A source with new bytes may as well have been edited by the user.
+                Ok((content, version))
+                    if rewritten.contains(&path)
+                        && (content == input.content || self.database.maker_of(path).is_some()) =>
+                {
+                    input.content = content;
+                    task.report.versions.push(version);
+                    steadiness = steadiness.max(Steadiness::Touched);
+                }
                 Ok((content, version))
                     if !after.written_since(before)
                         && (content.by_stamp || content.digest == input.content.digest)

@@ -1,4 +1,4 @@
-//! Whether a rule is current. This is the only place that says so, and what `--explain` prints is decided here.
+//! Whether a rule is current. Only this and, on another program's word, `adopt` say so; what `--explain` prints is decided here.
 //! The shortcuts in `engine/shortcut` only foretell its answer.
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -64,6 +64,7 @@ impl Runner<'_> {
             _ if task.action.always => {
                 return Err(Halt::Stale(task.action.cause.take().unwrap_or(Reason::Always)));
             }
+            _ if let Some(cause) = task.action.cause.take() => return Err(Halt::Stale(cause)),
             _ if task.forced => return Err(Halt::Stale(Reason::Forced)),
             None => return Err(Halt::Stale(Reason::NeverBuilt)),
             Some(record) => record,

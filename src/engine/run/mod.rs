@@ -4,6 +4,7 @@
 //! looks at the inputs again, records, stores and reports. Only the producing varies: from the store or on a remote
 //! worker ([`stored`]), here ([`local`]), or here by one command for many ([`batch`]).
 
+mod adopt;
 mod audit;
 mod batch;
 mod inputs;
@@ -14,7 +15,7 @@ mod record;
 mod stored;
 mod unknown_inputs;
 
-use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering};
 use std::time::Duration;
 
 use smallvec::{SmallVec, smallvec};
@@ -51,6 +52,7 @@ pub struct Runner<'a> {
     began: i64,
     /// No further job may start, also if it has a slot already and waits for a token.
     stopped: AtomicBool,
+    failures: AtomicUsize,
 }
 
 /// Where a task is at work.
@@ -61,6 +63,7 @@ struct Slot<'a> {
 }
 
 /// What came of one way of producing a task's outputs.
+#[expect(clippy::large_enum_variant, reason = "it is returned once and taken apart, never stored")]
 enum Attempt {
     /// This way is closed, and nothing has happened.
     Declined,
@@ -111,6 +114,7 @@ impl<'a> Runner<'a> {
             },
             began: sys::file_clock(),
             stopped: AtomicBool::new(false),
+            failures: AtomicUsize::new(0),
         }
     }
 
@@ -151,6 +155,9 @@ impl<'a> Runner<'a> {
         }
         if !matches!(task.stage, Stage::Restoring(_)) {
             return None;
+        }
+        if let Some(turn) = self.adopt(task) {
+            return Some(turn);
         }
         if self.settings.mode.pretends() || self.settings.mode == Mode::Touch && !task.makes_value() {
             return Some(self.skip(task, slot));
@@ -208,7 +215,14 @@ impl<'a> Runner<'a> {
                 (Ending::Failed, Turn::Failed(diagnostic))
             }
         };
-        if ending == Ending::Failed && !self.settings.keep_going {
+        if matches!(ending, Ending::Restored | Ending::RanRemotely)
+            && let Some(record) = task.previous.as_ref().filter(|record| record.command.is_some())
+        {
+            task.action.job.received(record, took, &self.context.engine);
+        }
+        if ending == Ending::Failed
+            && self.settings.gives_up_after(self.failures.fetch_add(1, Ordering::Relaxed) + 1)
+        {
             self.stop();
         }
         if ending == Ending::Failed && self.settings.watching {
@@ -243,7 +257,7 @@ impl<'a> Runner<'a> {
 
     /// A job token, if there is a jobserver.
     fn token(&self, cancel: &Cancel) -> Result<Option<Token>, Stopped> {
-        let token = match self.jobserver.tokens(self.settings.jobs) {
+        let token = match self.jobserver.tokens(self.settings) {
             Some(tokens) => Some(tokens.acquire(cancel).ok_or(Stopped)?),
             None => None,
         };
@@ -254,6 +268,7 @@ impl<'a> Runner<'a> {
         let info = JobInfo {
             id: new_job_id(),
             target: task.name(),
+            further_outputs: task.outputs[1..].to_vec(),
             directory: task.action.directory,
             slot: slot.number,
             reason: task.reason(),

@@ -49,7 +49,7 @@ impl Runner<'_> {
         }
         let since = sys::exact_clock().saturating_sub(times.took.as_nanos().try_into().unwrap_or(i64::MAX));
         let (discovered, steadiness) = self.discovered(task, &outcome, times.began);
-        let mut steadiness = steadiness.max(self.check_inputs(task));
+        let mut steadiness = steadiness.max(self.check_inputs(task, &outcome.rewritten));
         // It takes a look at every input and folder, which only a result that may travel is worth.
         let may_be_stored = task.action.store.is_some() && !outcome.unstorable;
         if may_be_stored && self.inputs_were_rerouted(task, &outcome, since) {

@@ -86,7 +86,7 @@ impl Runner<'_> {
             read.iter().copied().chain(absent.iter().map(|&path| (path, Content::MISSING))).collect();
         let read = read.into_iter().map(|file| file.0).collect();
         // A command that follows from its result is only known by running the job, and such jobs are not stored.
-        let outcome = Outcome { value, read, absent, command: None, unstorable: true, assumed };
+        let outcome = Outcome { value, read, absent, unstorable: true, assumed, ..Outcome::default() };
         let produced = Produced::new(Ending::Restored, disk.moment(), clock.elapsed(), Ok(outcome));
         Attempt::Produced(Produced { printed, cost: duration, ..produced })
     }

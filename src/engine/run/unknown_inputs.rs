@@ -31,7 +31,7 @@ impl UnknownInputs {
 impl Runner<'_> {
     /// Notes what a failure rests on, so that watch mode remembers it only for as long as that is unchanged.
     pub(super) fn note_causes(&self, task: &mut Task) {
-        task.report.concurrent_edit |= self.check_inputs(task) == Steadiness::Changed;
+        task.report.concurrent_edit |= self.check_inputs(task, &[]) == Steadiness::Changed;
         let Some(began) = task.began else { return };
         // The cause may lie in a file that only the last good run knew of.
         for &(path, _) in task.previous.clone().iter().flat_map(|previous| &previous.discovered) {

@@ -24,12 +24,10 @@ pub enum Fault {
 impl Scheduler {
     /// Says whether this is the first failure of `target`.
     fn is_news(&mut self, target: Target) -> bool {
-        self.round.stopping |= !self.round.settings.keep_going;
-        if self.round.failures.contains_key(&target) {
-            return false;
-        }
-        self.round.failures.insert(target, None);
-        true
+        let is_news = !self.round.failures.contains_key(&target);
+        self.round.failures.entry(target).or_insert(None);
+        self.round.stopping |= self.round.settings.gives_up_after(self.round.failures.len());
+        is_news
     }
 
     fn trail(&self, asker: Option<NodeId>) -> Vec<Target> {

@@ -25,6 +25,11 @@ pub struct Entry {
 }
 
 impl Entry {
+    /// Either hash will do, since an older Ninja appends its own to a newer log.
+    pub fn is_of(&self, command: &[u8]) -> bool {
+        self.hash == hash(NEWEST_VERSION, command) || self.hash == hash(NEWEST_VERSION - 1, command)
+    }
+
     fn parse(line: &[u8]) -> Option<(&[u8], Self)> {
         let mut fields = line.split(|&byte| byte == b'\t');
         let mut number = || fields.next()?.to_str().ok()?.parse::<i64>().ok();
