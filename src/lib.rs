@@ -24,6 +24,7 @@ mod db;
 mod diagnostic;
 mod engine;
 mod eval;
+mod evidence;
 mod exec;
 mod fs;
 mod library;

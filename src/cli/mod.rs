@@ -26,6 +26,7 @@ use crate::report::{Color, print_diagnostic};
 
 /// Runs the command, and ends the process.
 pub fn main() -> ! {
+    crate::exec::serve_as_keeper_if_asked();
     let code = run();
     // Nobody is left to tell if this fails.
     let _ = std::io::Write::flush(&mut std::io::stdout());

@@ -1,11 +1,11 @@
 //! Ending work early: a flag that running commands and waits for tokens obey at once.
 //!
-//! Since it reaches every command of a job, it also carries the job's process group and audit.
+//! Since it reaches every command of a job, it also carries the job's process group and trace.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::{Audit, ProcessGroup, interrupted, os};
+use super::{Audit, ProcessGroup, Trace, interrupted, os};
 
 /// Clones share one flag. An interrupt (see `on_interrupt`) sets them all.
 #[derive(Clone, Default)]
@@ -16,7 +16,7 @@ struct Node {
     cancelled: AtomicBool,
     parent: Option<Cancel>,
     group: Option<ProcessGroup>,
-    audit: Option<Audit>,
+    trace: Option<Trace>,
 }
 
 impl Cancel {
@@ -39,13 +39,17 @@ impl Cancel {
         self.lineage().find_map(|node| node.group.as_ref())
     }
 
-    /// A child flag under which commands report their files to `audit`.
-    pub fn audited(&self, audit: Audit) -> Cancel {
-        Cancel(Arc::new(Node { parent: Some(self.clone()), audit: Some(audit), ..Node::default() }))
+    /// A child flag under which commands report their files to `trace`.
+    pub fn traced(&self, trace: Trace) -> Cancel {
+        Cancel(Arc::new(Node { parent: Some(self.clone()), trace: Some(trace), ..Node::default() }))
     }
 
-    pub fn audit(&self) -> Option<&Audit> {
-        self.lineage().find_map(|node| node.audit.as_ref())
+    pub fn audited(&self, audit: Audit) -> Cancel {
+        self.traced(audit.0)
+    }
+
+    pub fn trace(&self) -> Option<&Trace> {
+        self.lineage().find_map(|node| node.trace.as_ref())
     }
 
     /// Returns at once. Each `Command::run` under this flag ends its process, with that process's

@@ -14,6 +14,7 @@ mod stream;
 #[cfg(all(test, unix))]
 mod tests;
 mod tokens;
+mod trace;
 
 #[cfg(unix)]
 mod unix;
@@ -38,3 +39,4 @@ pub use status::{Signal, Status};
 pub use std::process::exit;
 pub use stream::{Capture, Io, Sink, Stream};
 pub use tokens::{Token, Tokens};
+pub use trace::{Accesses, Incident, Listed, Trace, Use, serve_as_keeper_if_asked};

@@ -3,8 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::{AccessKind, Audit, Cancel, Capture, Command, Env, Io, Signal, Status, Stream, send_signal};
-use crate::fs::PathId;
+use super::{Cancel, Capture, Command, Env, Io, Signal, Status, Stream, Trace, send_signal};
 
 fn script(text: &str, cwd: &Path) -> Command {
     Command::system(text.as_bytes(), cwd, Env::inherited())
@@ -61,7 +60,7 @@ fn a_daemon_outlives_its_command() {
 fn cancelling_ends_children_and_orphans_that_ignore_the_request() {
     let orphan = if cfg!(target_os = "linux") { "$(sleep 600 >&2 & echo $!)" } else { "" };
     let command = script(&format!("trap '' TERM; sleep 600 & echo $$ $! {orphan}; wait"), Path::new("/"));
-    for cancel in [Cancel::new(), Cancel::new().audited(Audit::new())] {
+    for cancel in [Cancel::new(), Cancel::new().traced(Trace::new())] {
         let (capture, flag) = (Capture::default(), cancel.clone());
         let gather = capture.stream();
         let stream = Stream::Sink(Arc::new(move |bytes| {
@@ -93,25 +92,4 @@ fn each_failure_to_start_names_its_cause() {
     assert!(cause("./plain", vec![]).contains("not executable"));
     assert!(cause("sh", vec![vec![b'x'; 1 << 16]; 400]).contains("too long"));
     assert!(cause("sh", vec![b"a\0b".to_vec()]).contains("NUL"));
-}
-
-#[test]
-fn an_audit_sees_through_children_and_temporary_files() {
-    if !Audit::is_supported() {
-        return;
-    }
-    let folder = tempfile::tempdir().unwrap();
-    let root = PathId::from_path(&folder.path().canonicalize().unwrap()).unwrap();
-    std::fs::create_dir(folder.path().join("sub")).unwrap();
-    std::fs::write(folder.path().join("in"), "text").unwrap();
-    let text = "(cd sub; cat ../in | sort > tmp); mv sub/tmp out; cat gone; cat out > scratch; rm scratch; ls; exit 5";
-    let audit = Audit::new();
-    let (status, _) = output_of(&script(text, folder.path()), &Cancel::new().audited(audit.clone()));
-    let inside = audit.finish().into_iter().filter(|access| access.path.is_within(root));
-    let seen: Vec<_> = inside.map(|access| (access.path.display_from(root), access.kind)).collect();
-    let expected = [("in", AccessKind::Read), ("out", AccessKind::Wrote), ("gone", AccessKind::Missed)];
-    assert_eq!(
-        (status, seen),
-        (Status::Exited(5), expected.map(|(name, kind)| (name.to_string(), kind)).to_vec())
-    );
 }

@@ -127,6 +127,11 @@ impl Observer {
         lacks
     }
 
+    /// The target of `path`, if that is a symbolic link.
+    pub fn link_target(&self, path: PathId) -> Option<Vec<u8>> {
+        Some(sys::bytes_of(path.to_path_buf().read_link().ok()?.as_os_str()).into_owned())
+    }
+
     pub fn is_executable(&self, path: PathId) -> bool {
         self.kind(path) == Kind::Executable
     }

@@ -15,11 +15,12 @@ use super::times::{self, LastRun, is_marker};
 use crate::db::Record;
 use crate::diagnostic::{Diagnostic, exit_code};
 use crate::engine::{Adoption, Engine, Job, JobContext, Outcome, Progress};
+use crate::evidence::Evidence;
 use crate::exec::{Capture, Command, Io, Signal, Status, Stream};
 use crate::fs::{Digester, PathId, os_string, sys};
-use crate::report::Invocation;
+use crate::report::{Event, Invocation};
 use crate::target::Target;
-use crate::tools::{Assessment, Trace};
+use crate::tools::{Assessment, Recorder};
 
 pub struct EdgeJob {
     pub rules: Rules,
@@ -146,6 +147,10 @@ impl EdgeJob {
         digester
     }
 
+    pub fn outputs(&self) -> impl Iterator<Item = PathId> {
+        self.edge().outputs().iter().map(|name| name.path)
+    }
+
     pub fn edge(&self) -> &Edge {
         self.rules.manifest().edge(self.edge)
     }
@@ -219,8 +224,7 @@ impl EdgeJob {
         {
             io.stderr = io.stdout.clone();
         }
-        let trace = self.assessment.as_ref().map(Assessment::trace);
-        let status = self.execute(&io, trace.as_ref(), context)?;
+        let (status, evidence) = self.execute_for_evidence(&io, context)?;
         let mut outcome = Outcome::default();
         if let Report::Msvc(prefix) = &self.report {
             let (files, rest) = reads::noted_in(&notes.take(), prefix, root);
@@ -232,7 +236,7 @@ impl EdgeJob {
         if !status.success() {
             return Ok(Err(status));
         }
-        let listed = self.collect_reads(trace, &mut outcome, context)?;
+        let listed = self.collect_reads(evidence, &mut outcome, context)?;
         self.tidy();
         Ok(Ok((outcome, listed)))
     }
@@ -253,17 +257,48 @@ impl EdgeJob {
         std::fs::write(path.to_path_buf(), content).map_err(|error| failed(*path, error))
     }
 
-    fn execute(&self, io: &Io, trace: Option<&Trace>, context: &JobContext) -> Result<Status> {
-        let (cwd, env) = (self.rules.manifest().root.to_path_buf(), &self.rules.0.env);
+    /// There is evidence if the edge was assessed, and its command succeeded.
+    fn execute_for_evidence(&self, io: &Io, context: &JobContext) -> Result<(Status, Option<Evidence>)> {
+        let Some(assessment) = &self.assessment else { return Ok((self.execute(io, None, context)?, None)) };
+        let mut recorder = assessment.recorder(&self.rules.0.toolbox, &context.cancel);
+        if let Some(notice) = self.rules.0.toolbox.take_notice() {
+            context.engine.emit(Event::Warning(&Diagnostic::new(notice)));
+        }
+        let declared: Vec<_> = self.edge().sources().iter().map(|name| name.path).collect();
+        let (repeated, mut status) = (Capture::default(), Status::SUCCESS);
+        let quiet = Io { stdin: Stream::Null, stdout: repeated.stream(), stderr: repeated.stream() };
+        while status.success() {
+            status =
+                self.execute(if recorder.is_repeat() { &quiet } else { io }, Some(&recorder), context)?;
+            if recorder.was_hindered() {
+                status = Status::SUCCESS;
+            } else if status.success()
+                && let Some(evidence) = recorder.finish(&[], &declared)
+            {
+                return Ok((status, Some(evidence)));
+            }
+        }
+        if recorder.is_repeat() {
+            io.stderr.write_bytes(&repeated.take()).ok();
+        }
+        Ok((status, None))
+    }
+
+    fn execute(&self, io: &Io, recorder: Option<&Recorder>, context: &JobContext) -> Result<Status> {
+        let (cwd, mut env) = (self.rules.manifest().root.to_path_buf(), self.rules.0.env.clone());
+        let cancel = recorder.map_or(&context.cancel, Recorder::cancel);
+        if let Some(recorder) = recorder {
+            recorder.amend_environment(&mut env);
+        }
         let through_shell = |line| {
-            let status = Command::system(line, &cwd, env.clone()).run(io, &context.cancel);
+            let status = Command::system(line, &cwd, env.clone()).run(io, cancel);
             status.map_err(|error| Diagnostic::new(error.to_string()).with_exit_code(exit_code::CANNOT_RUN))
         };
         let Some(steps) = steps(&self.line) else { return through_shell(&self.line) };
         for (number, mut step) in steps.into_iter().enumerate() {
             let program = os_string(step.words.remove(0));
-            step.words.extend(trace.into_iter().flat_map(|trace| trace.extra_args(number)));
-            match Command::new(program, step.words, &cwd, env.clone()).run(io, &context.cancel) {
+            step.words.extend(recorder.into_iter().flat_map(|recorder| recorder.extra_args(number)));
+            match Command::new(program, step.words, &cwd, env.clone()).run(io, cancel) {
                 Ok(Status::SUCCESS) => {}
                 Ok(status) => {
                     if let Status::Signaled(signal) = status
@@ -282,7 +317,7 @@ impl EdgeJob {
 
     fn collect_reads(
         &self,
-        trace: Option<Trace>,
+        evidence: Option<Evidence>,
         outcome: &mut Outcome,
         context: &JobContext,
     ) -> Result<Vec<PathId>> {
@@ -300,14 +335,16 @@ impl EdgeJob {
             }
         }
         let listed = outcome.read.clone();
-        if let Some(trace) = trace {
-            let declared: Vec<_> = self.edge().sources().iter().map(|name| name.path).collect();
-            let reads = trace.finish(&[], &declared);
-            outcome.read.extend(reads.files);
-            outcome.absent = reads.absent;
+        if let Some(evidence) = evidence {
+            let incomplete =
+                evidence.obstacle_to_storing(manifest.root).is_some() || !evidence.listed.is_empty();
+            outcome
+                .read
+                .extend(evidence.read.into_iter().chain(evidence.path_bound.then_some(manifest.root)));
+            outcome.absent = evidence.absent;
             let mut outputs = self.edge().outputs().iter();
             outcome.unstorable |=
-                reads.incomplete || outputs.any(|name| is_marker(name.path, sys::stamp(name.path)));
+                incomplete || outputs.any(|name| is_marker(name.path, sys::stamp(name.path)));
         }
         Ok(listed)
     }

@@ -71,16 +71,6 @@ pub fn listed_in(file: PathId, root: PathId, observer: &Observer) -> Result<Opti
 
 /// The files that `cl` noted in its output, and what is left of that for the user.
 pub fn noted_in(output: &[u8], prefix: &[u8], root: PathId) -> (Vec<PathId>, Vec<u8>) {
-    let (mut files, mut rest) = (Vec::new(), Vec::new());
-    for line in output.lines() {
-        let is_source =
-            || [".c", ".cc", ".cxx", ".cpp"].iter().any(|end| line.to_ascii_lowercase().ends_with_str(end));
-        match line.strip_prefix(prefix) {
-            Some(name) => files.push(root.join(name.trim_ascii())),
-            // The compiler opens with the name of its source.
-            None if files.is_empty() && is_source() => {}
-            None => rest.extend([line, b"\n"].concat()),
-        }
-    }
-    (files, rest)
+    let notes = crate::tools::read_notes(output, Some(prefix), root);
+    (notes.headers.iter().map(|name| root.join(name)).collect(), notes.rest)
 }

@@ -16,7 +16,6 @@ use crate::engine::{Action, Mode, Plan, Planning, Recipe, Status};
 use crate::fs::{Digest, Digester, PathId};
 use crate::report::Reason;
 use crate::target::{Dependency, Target};
-use crate::tools::Assessment;
 
 pub struct EdgeRecipe {
     rules: Rules,
@@ -86,8 +85,7 @@ impl EdgeRecipe {
             if settings.verbose { job.line.clone() } else { manifest.variables(edge).text("description")? };
         Ok(Action {
             outputs_optional: true,
-            discovers: !matches!(job.report, Report::None)
-                || job.assessment.as_ref().is_some_and(Assessment::discovers),
+            discovers: !matches!(job.report, Report::None) || job.assessment.is_some(),
             side_outputs,
             pool: edge.pool,
             console: edge.uses_console(),

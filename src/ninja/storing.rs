@@ -3,11 +3,11 @@
 use super::client::Rules;
 use super::command::{rough_words, steps};
 use super::job::EdgeJob;
-use crate::engine::Planning;
+use crate::engine::{Job, Planning};
 use crate::fs::{Digester, PathId};
 use crate::shell::{Pipeline, Redirections, Simple, Word};
 use crate::store::{Keep, Policy};
-use crate::tools::{Line, Request};
+use crate::tools::{Line, Request, Shown};
 
 fn simple(words: impl IntoIterator<Item = Vec<u8>>) -> Pipeline {
     let words = words.into_iter().map(Word::exact).collect();
@@ -27,7 +27,9 @@ pub fn assess(
     planning: &Planning<'_>,
 ) -> Option<Policy> {
     let (cwd, env, steps) = (rules.manifest().root, &rules.0.env, steps(&job.line));
-    let opaque = steps.is_none();
+    let shown = if steps.is_some() { Shown::Everything } else { Shown::Programs };
+    let outputs = job.outputs().chain(job.scratch_files()).chain(side_outputs.iter().copied());
+    let outputs: Vec<_> = outputs.collect();
     let pipelines = match steps {
         Some(steps) => steps.into_iter().map(|step| simple(step.words)).collect(),
         None => vec![programs_of(&job.line)],
@@ -36,9 +38,11 @@ pub fn assess(
     let request = Request {
         lines: &lines,
         env,
-        opaque,
+        shown,
+        outputs: &outputs,
         standard: false,
-        cache: Some(true),
+        lists_headers: false,
+        cache: None,
         keep: Keep::default(),
         variables: None,
     };

@@ -244,7 +244,7 @@ impl Inputs<'_> {
             match (program, &arguments[..]) {
                 (b"cp", [source, output]) if !source.starts_with(b"-") => is_output(output),
                 (b"rm", [b"-f", output]) | (b"cmake", [b"-E", b"rm", b"-f", output]) => is_output(output),
-                _ => shared.toolbox.examine(words, manifest.root, &shared.env, observer).storable(),
+                _ => shared.toolbox.understands(words, manifest.root, &shared.env, observer),
             }
         };
         Ok(edge.dyndep.is_none() && steps.iter().all(|step| is_known(&step.words)))

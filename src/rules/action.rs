@@ -6,6 +6,7 @@ use bstr::ByteSlice;
 
 use super::definition::Relation;
 use super::job::RuleJob;
+use super::languages::Format;
 use super::recipe::digest_with_values;
 use super::{languages, scoped};
 use crate::engine::{Action, Pool};
@@ -14,7 +15,7 @@ use crate::fs::{Digester, Symbol};
 use crate::shell::Pipeline;
 use crate::store::Keep;
 use crate::target::TargetKind;
-use crate::tools::{self, Assessment, Request};
+use crate::tools::{self, Assessment, Request, Shown};
 
 struct Variables {
     cache: Symbol,
@@ -41,25 +42,25 @@ pub fn assemble(
     let scope = &rule.pieces[0].rule.scope;
     let mut cx = interp.enter(scope);
     let pool = pool(&mut cx)?;
-    let mut assessment = assess(&job, &mut cx)?;
+    let assessment = assess(&job, &mut cx)?;
     let (mut side_outputs, mut store) = (Vec::new(), None);
-    if let Some(assessment) = &mut assessment {
+    if let Some(assessment) = &assessment {
         commands.digest(assessment.identity);
         side_outputs.extend(
             assessment.side_outputs.iter().filter(|&&path| rule.outputs.iter().all(|own| own.path != path)),
         );
-        store = assessment.policy.take().filter(|_| rule.outputs[0].kind != TargetKind::Phony);
+        store = assessment.policy.clone();
     }
-    let discovers = assessment.as_ref().is_some_and(Assessment::discovers);
+    let discovers = assessment.is_some();
     let commands = commands.finish();
     let mut digest = digest_with_values(&rule, commands, found, interp);
     if rule.outputs[0].kind == TargetKind::Value && digest.as_ref().is_err_and(Error::is_catchable) {
         // A file that the last scan found may be gone. Without it the digest differs, and the scanner runs again.
         digest = digest_with_values(&rule, commands, &Value::array([]), interp);
     }
-    let batch = languages::batch_of(&job, &mut interp.enter(scope))?;
     job.commands = commands;
     job.assessment = assessment;
+    let batch = languages::batch_of(&job, &mut interp.enter(scope))?;
     // A rule that writes a file must not run beside one that has it as an effect either.
     let written = rule.pieces.iter().flat_map(|piece| &piece.rule.targets);
     let effects = rule.related(Relation::Effect).chain(written.copied());
@@ -98,27 +99,45 @@ fn pool(cx: &mut Cx<'_>) -> Result<Option<Pool>> {
     }
 }
 
-/// What the known tools make of a standard rule, or of one that is to be stored.
+/// What the known tools make of a rule whose reads are to be followed.
 fn assess(job: &RuleJob, cx: &mut Cx<'_>) -> Result<Option<Assessment>> {
     let cache = cx.scope().defined(OMK.cache).cloned().map(|value| cx.bool(&value)).transpose()?;
-    let standard = job.rule.is_standard();
-    if !standard && cache != Some(true) {
+    let (toolbox, standard) = (&job.project.toolbox, job.rule.is_standard());
+    let is_wanted = standard || cache == Some(true) || toolbox.settings().follows_all && cache.is_none();
+    let may_compile =
+        || job.is_all_commands() && tools::may_call_only_compilers(job.pipelines().map(|line| line.0));
+    if job.rule.outputs.iter().any(|output| output.kind == TargetKind::Phony) || !is_wanted && !may_compile()
+    {
         return Ok(None);
     }
     let keep = words_of(cx, OMK.keep)?.unwrap_or_default().join(&b' ');
     let keep = Keep::parse(&keep).map_err(|cause| Error::new(format!("OMK_CACHE_KEEP: {cause}")))?;
     let variables = words_of(cx, OMK.environment)?;
-    let mut opaque = !job.is_all_commands();
+    let mut shown = job.shown();
     let mut commands: Vec<(&Pipeline, _, _)> = Vec::new();
     for (pipeline, scope) in job.pipelines() {
         let mut cx = cx.interp.enter(scope);
-        opaque |= command::calls_alias(&mut cx, pipeline)?;
+        if command::calls_alias(&mut cx, pipeline)? {
+            shown = Shown::Part;
+        }
         commands.push((pipeline, scope.cwd(), command::environment(&mut cx)?));
     }
     let lines: Vec<_> =
         commands.iter().map(|(pipeline, cwd, env)| tools::Line { pipeline, cwd: *cwd, env }).collect();
-    let env = command::environment(cx)?;
-    let request =
-        Request { lines: &lines, env: &env, opaque, standard, cache, keep, variables: variables.as_deref() };
-    Ok(Some(job.project.toolbox.assess(&request, cx.observer())))
+    if !is_wanted && (shown == Shown::Part || !toolbox.calls_only_compilers(&lines, cx.observer())) {
+        return Ok(None);
+    }
+    let outputs: Vec<_> = job.rule.outputs.iter().filter_map(|output| output.as_file()).collect();
+    let request = Request {
+        lines: &lines,
+        env: &command::environment(cx)?,
+        shown,
+        outputs: &outputs,
+        standard,
+        lists_headers: job.rule.format() == Some(Format::CHeaders),
+        cache,
+        keep,
+        variables: variables.as_deref(),
+    };
+    Ok(Some(toolbox.assess(&request, cx.observer())))
 }

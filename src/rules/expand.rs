@@ -83,6 +83,7 @@ impl Task {
     }
 }
 
+#[derive(Clone)]
 pub struct Line {
     pub task: Task,
     /// `None` for a statement that is evaluated in its turn.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::Project;
 use super::expand::{Line, Script, Stage, Task};
 use super::host::Activity;
-use super::languages::{self, Format};
+use super::languages::Format;
 use super::names::{self, Names};
 use super::need::{Needs, Statement, Turn};
 use super::recipe::digest_with_values;
@@ -15,12 +15,13 @@ use super::selection::Selection;
 use crate::diagnostic::Diagnostic;
 use crate::engine::{Job, JobContext, Outcome, Progress};
 use crate::eval::{Error, Interp, Result, Scope, Value, command};
+use crate::evidence::Evidence;
 use crate::exec::{Capture, Status};
 use crate::fs::{Digest, PathId};
 use crate::report::Invocation;
 use crate::shell::{Marks, Pipeline};
 use crate::target::{Role, Target, TargetKind};
-use crate::tools::{Assessment, Trace};
+use crate::tools::{self, Assessment, Recorder, Shown};
 
 /// OMake's exit code for a command that a signal ended.
 const KILLED: i32 = 127;
@@ -41,9 +42,13 @@ pub struct RuleJob {
     waiting: Option<Box<Statement>>,
     /// A scanner's standard output.
     output: Option<Capture>,
-    trace: Option<Trace>,
-    /// For each command still to run that was assessed, its number.
-    traced: std::ops::Range<usize>,
+    recorder: Option<Recorder>,
+    /// The lines that have begun, while there is a recorder that may want them run again.
+    begun: Vec<Line>,
+    /// How many of the job's first commands were assessed.
+    assessed: usize,
+    /// What a repeated run prints, which is shown only if it fails.
+    repeated_output: Capture,
 }
 
 impl Job for RuleJob {
@@ -87,8 +92,10 @@ impl RuleJob {
             needs,
             waiting: None,
             output: (rule.outputs[0].kind == TargetKind::Value).then(Capture::default),
-            trace: None,
-            traced: 0..0,
+            recorder: None,
+            begun: Vec::new(),
+            assessed: 0,
+            repeated_output: Capture::default(),
         }
     }
 
@@ -102,9 +109,28 @@ impl RuleJob {
         self.script.is_empty() && self.lines.iter().all(is_plain)
     }
 
+    pub fn shown(&self) -> Shown {
+        if self.is_all_commands() {
+            Shown::Everything
+        } else if self.script.is_empty() && self.lines.iter().all(|line| line.command.is_some()) {
+            Shown::Programs
+        } else {
+            Shown::Part
+        }
+    }
+
+    fn is_repeat(&self) -> bool {
+        self.recorder.as_ref().is_some_and(Recorder::is_repeat)
+    }
+
     fn interp(&self, context: &JobContext) -> Interp {
         let mut interp = self.project.interp_for(Activity::Building(self.needs.clone()), &context.observer);
-        (interp.io, interp.cancel) = (context.io.clone(), context.cancel.clone());
+        let cancel = self.recorder.as_ref().map_or(&context.cancel, Recorder::cancel);
+        (interp.io, interp.cancel) = (context.io.clone(), cancel.clone());
+        if self.is_repeat() {
+            (interp.io.stdout, interp.io.stderr) =
+                (self.repeated_output.stream(), self.repeated_output.stream());
+        }
         if let Some(output) = &self.output {
             interp.io.stdout = output.stream();
         }
@@ -113,34 +139,56 @@ impl RuleJob {
 
     fn go_on(&mut self, context: &JobContext) -> Result<Progress> {
         self.text = self.text.take().or_else(|| Some(self.text()));
-        if let Some(assessment) = self.assessment.take() {
-            self.trace = Some(assessment.trace());
-            self.traced = 0..self.pipelines().count();
+        if let (Some(assessment), None) = (&self.assessment, &self.recorder) {
+            self.recorder = Some(assessment.recorder(&self.project.toolbox, &context.cancel));
+            self.assessed = self.pipelines().count();
+            if let Some(notice) = self.project.toolbox.take_notice() {
+                self.project.warn(&Diagnostic::new(notice));
+            }
         }
         let mut interp = self.interp(context);
         loop {
-            if let Some(statement) = &mut self.waiting {
+            let result = if let Some(statement) = &mut self.waiting {
                 let result = match statement.resume(&interp)? {
                     Turn::Wants(targets) => return Ok(Progress::Need(targets)),
                     Turn::Ended(result) => result,
                 };
                 self.waiting = None;
-                result.or_else(|error| if error.exit_code() == Some(0) { Ok(()) } else { Err(error) })?;
-            } else if let Some(Line { task, command }) = self.lines.pop_front() {
-                match command {
-                    Some((marks, pipeline)) => self.execute(&task, marks, pipeline, &mut interp, context)?,
-                    None => {
-                        context.announce(task.text());
-                        self.waiting = Some(Box::new(Statement::new(task, &self.needs)));
-                    }
+                result.or_else(|error| if error.exit_code() == Some(0) { Ok(()) } else { Err(error) })
+            } else if let Some(line) = self.lines.pop_front() {
+                if self.recorder.is_some() {
+                    self.begun.push(line.clone());
                 }
+                let Some((marks, pipeline)) = line.command else {
+                    context.announce(line.task.text());
+                    self.waiting = Some(Box::new(Statement::new(line.task, &self.needs)));
+                    continue;
+                };
+                self.execute(&line.task, marks, pipeline, &mut interp, context)
             } else if self.script.is_empty() {
-                return self.finish(&mut interp).map(Progress::Done);
+                if let Some(outcome) = self.finish(&mut interp)? {
+                    return Ok(Progress::Done(outcome));
+                }
+                self.lines = std::mem::take(&mut self.begun).into();
+                interp = self.interp(context);
+                continue;
             } else {
                 match self.script.next_stage(&self.project, &mut interp, &self.needs)? {
                     Stage::Need(targets) => return Ok(Progress::Need(targets)),
                     Stage::Lines(lines) => self.lines = lines.into(),
                 }
+                continue;
+            };
+            if self.recorder.as_mut().is_some_and(Recorder::was_hindered)
+                && let Some(line) = self.begun.pop()
+            {
+                self.lines.push_front(line);
+                interp = self.interp(context);
+            } else if result.is_err() {
+                if self.is_repeat() {
+                    let _ = context.io.stderr.write_bytes(&self.repeated_output.take());
+                }
+                result?;
             }
         }
     }
@@ -153,17 +201,23 @@ impl RuleJob {
         interp: &mut Interp,
         context: &JobContext,
     ) -> Result<()> {
-        if !marks.quiet {
+        if !marks.quiet && !self.is_repeat() {
             context.announce(&pipeline.to_bytes());
         }
-        if let (Some(number), Some(trace), Some(simple)) =
-            (self.traced.next(), &self.trace, pipeline.as_simple())
-            && let extra = trace.extra_args(number)
-            && !extra.is_empty()
-        {
-            pipeline = simple.with_arguments(extra);
+        let mut scope = Scope::clone(&task.scope);
+        if let Some(recorder) = &self.recorder {
+            if recorder.amends_environment() {
+                recorder.amend_environment(scope.env_mut());
+            }
+            let number = self.begun.iter().filter(|line| line.command.is_some()).count() - 1;
+            if let Some(simple) = pipeline.as_simple().filter(|_| number < self.assessed)
+                && let extra = recorder.extra_args(number)
+                && !extra.is_empty()
+            {
+                pipeline = simple.with_arguments(extra);
+            }
         }
-        let status = command::execute(&mut interp.enter(&task.scope), &pipeline)
+        let status = command::execute(&mut interp.enter(&scope), &pipeline)
             .map_err(|error| error.at(task.step.span))?;
         let code = match status {
             Status::Cancelled => return Err(Error::fatal(command::INTERRUPTED)),
@@ -172,31 +226,47 @@ impl RuleJob {
             Status::Signaled(_) => KILLED,
         };
         // `cl` prints its errors where it lists the headers.
-        if let (Some(Format::CHeaders), Some(output)) = (self.rule.format(), &self.output) {
-            let _ = context.io.stderr.write_bytes(&languages::diagnostics_in(&output.take()));
+        if let (Some(Format::CHeaders), Some(output)) = (self.rule.format(), &self.output)
+            && tools::shows_includes(&self.text())
+        {
+            let _ = context.io.stderr.write_bytes(&tools::read_notes(&output.take(), None, scope.cwd()).rest);
         }
         Err(Error::from(Diagnostic::new(format!("the command {status}")).with_exit_code(code))
             .at(task.step.span))
     }
 
-    fn finish(&mut self, interp: &mut Interp) -> Result<Outcome> {
-        let mut outcome = Outcome { value: self.output.as_ref().map(Capture::take), ..Outcome::default() };
-        if let Some(trace) = self.trace.take() {
+    /// `None` if the lines must run again.
+    fn finish(&mut self, interp: &mut Interp) -> Result<Option<Outcome>> {
+        let (mut outcome, value) = (Outcome::default(), self.output.as_ref().map(Capture::take));
+        if let Some(recorder) = &mut self.recorder {
             let known = self.project.engine.dependencies(self.rule.outputs[0]).unwrap_or_default();
             let declared = known.iter().filter(|known| known.role == Role::Content).map(|known| known.target);
             let declared: Vec<PathId> = declared.filter_map(Target::as_file).collect();
-            let reads = trace.finish(outcome.value.as_deref().unwrap_or_default(), &declared);
-            self.project.notice_use(|| reads.files.clone(), &interp.observer);
-            (outcome.read, outcome.absent, outcome.unstorable) =
-                (reads.files, reads.absent, reads.incomplete);
-        }
-        if let Some(output) = &mut outcome.value {
-            if let Some(format) = self.rule.format() {
-                *output = format.record(output)?;
+            let Some(evidence) = recorder.finish(value.as_deref().unwrap_or_default(), &declared) else {
+                return Ok(None);
+            };
+            for file in recorder.unreported(&evidence, &declared) {
+                let (root, rule) = (self.project.root, self.rule.outputs[0]);
+                let message = format!(
+                    "omk's model of the tools for {} misses {}",
+                    rule.display_from(root),
+                    file.display_from(root)
+                );
+                self.project
+                    .warn(&Diagnostic::new(message).with_help("`--trace-jobs=always` follows such files"));
             }
-            outcome.command = self.digest_after_scan(output, interp)?;
+            self.project.notice_use(|| evidence.read.clone(), &interp.observer);
+            let policy = self.assessment.as_ref().and_then(|assessment| assessment.policy.as_ref());
+            outcome = outcome_of(evidence, policy.is_some_and(|policy| policy.vouched), &self.project);
         }
-        Ok(outcome)
+        if let Some(mut output) = value {
+            if let Some(format) = self.rule.format() {
+                output = format.record(&output, &self.text(), self.rule.pieces[0].rule.scope.cwd())?;
+            }
+            outcome.command = self.digest_after_scan(&output, interp)?;
+            outcome.value = Some(output);
+        }
+        Ok(Some(outcome))
     }
 
     /// Checks a scanner's output. If the scanner has a `:value:`, gives the digest that the next run will find.
@@ -212,4 +282,12 @@ impl RuleJob {
         // A file that is yet to be generated may make the value fail. No later digest then matches.
         Ok(Some(digest_with_values(&self.rule, self.commands, &found, interp).unwrap_or_default()))
     }
+}
+
+pub fn outcome_of(mut evidence: Evidence, vouched: bool, project: &Project) -> Outcome {
+    let unstorable =
+        !vouched && (evidence.obstacle_to_storing(project.root).is_some() || !evidence.listed.is_empty());
+    evidence.read.extend(evidence.path_bound.then_some(project.root));
+    evidence.read.extend(evidence.links.iter().map(|link| link.0).filter(|link| link.to_path_buf().exists()));
+    Outcome { read: evidence.read, absent: evidence.absent, unstorable, ..Outcome::default() }
 }

@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Project;
 use super::definition::{Definition, Relation};
 use super::host::Activity;
-use super::languages::{self, Listing};
+use super::languages::{self, Format, Listing};
 use super::names::Names;
 use super::need::Needs;
 use super::scoped::{self, Family};
@@ -248,7 +248,7 @@ impl Scanning {
         if self.rescans == MAX_RESCANS || !new.iter().any(was_generated) {
             return Ok(None);
         }
-        // Only through a `:value:` can a scanner depend on what it found.
+        // A scan for headers depends on what it found, and any other only through a `:value:`.
         let mut affected = Vec::new();
         for &scanner in &self.scanners {
             let output = planning.engine().value(scanner);
@@ -256,7 +256,11 @@ impl Scanning {
                 continue;
             }
             let selection = Selection::of(scanner, &mut search)?;
-            if selection.is_some_and(|selection| selection.rules.iter().any(|rule| !rule.values.is_empty())) {
+            let follows_findings = |selection: Selection| {
+                selection.format() == Some(Format::CHeaders)
+                    || selection.rules.iter().any(|rule| !rule.values.is_empty())
+            };
+            if selection.is_some_and(follows_findings) {
                 affected.push(scanner);
             }
         }

@@ -6,8 +6,8 @@ use std::io::{self, Read};
 use bstr::ByteSlice;
 
 use super::{Error, Outcome, Shell, Word};
-use crate::exec::{AccessKind, Io, Status, Stream};
-use crate::fs::{PathId, Stdio};
+use crate::exec::{Io, Status, Stream, Use};
+use crate::fs::Stdio;
 use crate::os::ops;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -104,6 +104,7 @@ impl Shell<'_> {
     pub fn builtin(&mut self, builtin: Builtin, words: &[Word], io: &Io) -> Result<Outcome, Error> {
         let cwd = self.host.cwd();
         let arguments = self.arguments(words)?;
+        self.trace_builtin(builtin, &arguments);
         let done = match builtin {
             Builtin::Echo => self.print_line(io, bstr::join(" ", &arguments)),
             Builtin::Pwd => self.print_line(io, cwd.to_bytes()),
@@ -112,8 +113,8 @@ impl Shell<'_> {
                 Some(code) => return Err(Error::Exit(code)),
                 None => Err(Failure::Because("expected one whole number".into())),
             },
-            Builtin::Cp => self.transfer(ops::cp, false, &arguments, io),
-            Builtin::Mv => self.transfer(ops::mv, true, &arguments, io),
+            Builtin::Cp => self.on_files(ops::cp, &arguments, io),
+            Builtin::Mv => self.on_files(ops::mv, &arguments, io),
             Builtin::Rm => self.on_files(ops::rm, &arguments, io),
             Builtin::Rmdir => self.on_files(ops::rmdir, &arguments, io),
             Builtin::Mkdir => self.on_files(ops::mkdir, &arguments, io),
@@ -171,7 +172,7 @@ impl Shell<'_> {
                 b"-" => self.copy(Ok(&io.stdin), name, io)?,
                 _ => {
                     let path = self.host.mounted(self.host.cwd().join(name));
-                    self.audit(path, AccessKind::Read);
+                    self.trace(path, Use::Read);
                     self.copy(File::open(path.to_path_buf()), name, io)?
                 }
             };
@@ -206,30 +207,12 @@ impl Shell<'_> {
         Ok(Status::SUCCESS)
     }
 
-    /// Runs a command that copies or moves its operands to the last one, and tells an audit of them.
-    fn transfer(&mut self, command: FileCommand, moves: bool, arguments: &[Vec<u8>], io: &Io) -> Done {
-        let Some(audit) = self.line.cancel.audit().cloned() else {
-            return self.on_files(command, arguments, io);
-        };
-        let exists = |path: &PathId| path.to_path_buf().symlink_metadata().is_ok();
-        let mut operands: Vec<_> = arguments.iter().map(|name| self.host.cwd().join(name)).collect();
-        let destination = operands.pop().map(|path| (path, path.to_path_buf().is_dir()));
-        operands.retain(exists);
-        let status = self.on_files(command, arguments, io)?;
-        if let Some((to, is_dir)) = destination {
-            for from in operands {
-                audit.note_copy(from, if is_dir { to.child(from.name()) } else { to }, moves);
-            }
-        }
-        Ok(status)
-    }
-
     fn ln_or_cp(&mut self, mut arguments: Vec<Vec<u8>>, io: &Io) -> Done {
         if let Some(source) = arguments.first_mut().filter(|source| !source.is_empty()) {
             let cwd = self.host.cwd();
             *source = self.host.mounted(cwd.join(&*source)).relative_to(cwd);
         }
-        self.transfer(ops::ln_or_cp, false, &arguments, io)
+        self.on_files(ops::ln_or_cp, &arguments, io)
     }
 
     fn test(&mut self, expression: &[Vec<u8>]) -> Done {

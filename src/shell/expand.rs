@@ -93,6 +93,7 @@ impl Shell<'_> {
     }
 
     pub(super) fn matches(&mut self, pattern: &[u8], directory: PathId) -> Result<Vec<Match>, Error> {
+        self.trace_pattern(pattern, directory);
         let options = self.host.glob_options()?;
         glob::expand(pattern, directory, &options, &self.line.observer).map_err(Error::new)
     }

@@ -13,6 +13,7 @@ mod redirect;
 mod run;
 #[cfg(test)]
 mod tests;
+mod traced;
 mod word;
 
 pub use builtin::Builtin;

@@ -5,7 +5,7 @@ use std::fs::{File, OpenOptions};
 use bstr::ByteSlice;
 
 use super::{Endpoint, Error, Outcome, Output, Redirections, Shell, Word, WordKind};
-use crate::exec::{AccessKind, Io, Stream};
+use crate::exec::{Io, Stream, Use};
 use crate::fs::{PathId, sys};
 
 /// What the word after a redirection names.
@@ -49,7 +49,7 @@ impl Shell<'_> {
             Place::Open(stream) => Ok(stream),
             Place::File(path) => {
                 let path = self.host.mounted(path);
-                self.audit(path, AccessKind::Read);
+                self.trace(path, Use::Read);
                 File::open(path.to_path_buf())
                     .map(Stream::file)
                     .map_err(|error| self.cannot("read", path, &error))
@@ -61,11 +61,11 @@ impl Shell<'_> {
         match self.place(&output.to, io)? {
             Place::Open(stream) => Ok((stream, None)),
             Place::File(path) => {
+                self.trace(path, if output.appends { Use::Update } else { Use::Overwrite });
                 let mut options = OpenOptions::new();
                 options.write(true).create(true).append(output.appends).truncate(!output.appends);
                 let file = sys::patiently(|| options.open(path.to_path_buf()))
                     .map_err(|error| self.cannot("write", path, &error))?;
-                self.audit(path, AccessKind::Wrote);
                 // An alias may look at the file before the command ends.
                 self.line.observer.wrote(path);
                 Ok((Stream::file(file), Some(path)))

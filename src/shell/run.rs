@@ -6,7 +6,7 @@ use std::thread;
 
 use super::{Error, Host, Meaning, Outcome, Pipeline, Simple, Stage, jobs};
 
-use crate::exec::{AccessKind, Cancel, Io, Status, Stream};
+use crate::exec::{Cancel, Io, Status, Stream};
 use crate::fs::{Observer, PathId};
 
 /// One thread's view of a running command line.
@@ -54,13 +54,6 @@ impl<'a> Shell<'a> {
 
     pub(super) fn become_opaque(&self) {
         self.line.is_opaque.store(true, Ordering::Relaxed);
-    }
-
-    /// Tells a running audit of a file that the shell itself uses.
-    pub(super) fn audit(&self, path: PathId, kind: AccessKind) {
-        if let Some(audit) = self.line.cancel.audit() {
-            audit.note(path, kind);
-        }
     }
 
     fn pipeline(&mut self, pipeline: &Pipeline, io: &Io) -> Result<Outcome, Error> {

@@ -12,12 +12,26 @@ use crate::fs::{Content, Digest, PathId, Stdio};
 #[derive(Clone, Default)]
 pub struct Policy {
     pub keep: Keep,
-    /// The outputs may hold the checkout's path in a form that cannot be seen by searching them.
+    /// The user vouches for the job, so it is stored whatever its evidence says.
+    pub vouched: bool,
+    /// The result depends on the checkout's path, whatever it holds.
     pub path_bound: bool,
+    /// The outputs may hold the checkout's path.
+    pub embeds_path: bool,
+    /// For `--explain`.
+    #[expect(dead_code)]
+    pub remark: Option<String>,
     /// More that the result depends on, which is no reason to run a current job again.
     pub context: Digest,
     /// The job can run on another machine.
     pub portable: Option<Arc<dyn Portable>>,
+}
+
+impl Policy {
+    /// Whether a run in another directory might give another result.
+    pub(super) fn needs_path(&self) -> bool {
+        self.path_bound || self.embeds_path
+    }
 }
 
 /// A job, by all that is known of it before it runs.
@@ -45,7 +59,7 @@ impl Computation<'_> {
     pub(super) fn first_key(&self, root: PathId) -> Key {
         let mut key = KeyBuilder::new("computation");
         key.bytes(std::env::consts::OS).bytes(std::env::consts::ARCH);
-        key.bytes(if self.policy.path_bound { root.to_bytes() } else { Vec::new() });
+        key.bytes(if self.policy.needs_path() { root.to_bytes() } else { Vec::new() });
         key.bytes(self.directory.portable(root)).bytes(self.command.0).bytes(self.policy.context.0);
         key.files(self.inputs, root).paths(self.outputs, root).paths(self.side_outputs, root).finish()
     }

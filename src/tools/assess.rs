@@ -1,17 +1,15 @@
-//! Judges a rule's whole command: its identity, whether its result may be stored, and what a run of it read.
+//! Judges a rule's whole command: its identity, what it writes, and on which terms its result may be stored.
 
 use std::sync::Arc;
 
 use bstr::ByteSlice;
-use rustc_hash::FxHashSet;
-use tempfile::TempPath;
 
-use super::invocation::{Run, Tracer};
 use super::portable::Job;
+use super::program::Family;
 use super::script::is_builtin;
-use super::{Invocation, Reads, Site, Toolbox, Word, among, starts_among};
+use super::{Invocation, Site, Toolbox, Word, among, environment, gcc};
 use crate::exec::Env;
-use crate::fs::{Digest, Digester, Observer, PathId, sys};
+use crate::fs::{Digest, Digester, Observer, PathId};
 use crate::shell::{Pipeline, Simple};
 use crate::store::{Keep, Policy};
 
@@ -21,14 +19,28 @@ pub struct Line<'a> {
     pub env: &'a Env,
 }
 
+/// How much of a job its lines show.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Shown {
+    /// It runs them as they are, until one fails.
+    Everything,
+    /// It runs them in some other way, such as through the system's shell.
+    Programs,
+    /// omk also evaluates code for it: a section, a function call or an alias.
+    Part,
+}
+
 pub struct Request<'a> {
     pub lines: &'a [Line<'a>],
     /// The rule's environment.
     pub env: &'a Env,
-    /// The body has more to it than these lines: a section, a function call, or an alias of the user's.
-    pub opaque: bool,
-    /// The rule is one of the standard library's.
+    pub shown: Shown,
+    /// The files that the job is meant to write.
+    pub outputs: &'a [PathId],
+    /// The rule is one of the standard library's, so its programs are compilers whatever their names.
     pub standard: bool,
+    /// What it prints names the headers of a C source.
+    pub lists_headers: bool,
     /// `OMK_CACHE`
     pub cache: Option<bool>,
     /// `OMK_CACHE_KEEP`
@@ -37,52 +49,55 @@ pub struct Request<'a> {
     pub variables: Option<&'a [Word]>,
 }
 
+#[derive(Clone)]
 pub struct Assessment {
-    /// To be made part of the command's digest.
+    /// Stands for the programs, and the variables and installed libraries that are known to reach them.
     pub identity: Digest,
-    /// Every file that the commands are known to write. The rule's own targets are among them.
+    /// Every file that the commands are known to write. The rule's own targets may be among them.
     pub side_outputs: Vec<PathId>,
     pub policy: Option<Policy>,
-    /// One for each line.
-    invocations: Arc<[Invocation]>,
-    /// The user has taken it upon themselves that the rule declares what we cannot find out.
-    vouched: bool,
+    pub(super) job: Arc<Assessed>,
 }
 
-/// Variables that describe the terminal, the session or omk itself.
-const INCIDENTAL: &str = "_ PWD OLDPWD SHLVL TERM COLORTERM COLUMNS LINES DISPLAY WAYLAND_DISPLAY WINDOWID STY WINDOW \
-    XAUTHORITY DBUS_SESSION_BUS_ADDRESS SESSION_MANAGER LS_COLORS NO_COLOR PS1 MAKEFLAGS MFLAGS MAKELEVEL \
-    CARGO_MAKEFLAGS OMAKEFLAGS GPG_TTY INVOCATION_ID JOURNAL_STREAM SYSTEMD_EXEC_PID WT_SESSION";
-const INCIDENTAL_PREFIXES: &str =
-    "OMK_ SSH_ TMUX TERM_ XDG_SESSION XDG_VTNR VSCODE_ ITERM_ KITTY_ GNOME_ KONSOLE_";
-const SECRET_PARTS: [&str; 7] =
-    ["TOKEN", "SECRET", "PASSW", "CREDENTIAL", "API_KEY", "ACCESS_KEY", "PRIVATE_KEY"];
+/// What a [`Recorder`](super::Recorder) needs.
+pub(super) struct Assessed {
+    /// One for each line.
+    pub invocations: Arc<[Invocation]>,
+    /// Side outputs too.
+    pub outputs: Vec<PathId>,
+    pub env: Env,
+    pub cwd: PathId,
+    /// Why the tools' reports will not do.
+    pub doubt: Option<String>,
+    pub unrepeatable: Option<String>,
+    pub evaluates: bool,
+    pub relocatable: bool,
+}
+
+impl Assessment {
+    /// Whether a source goes through `-pp`, which may pull in other sources.
+    pub fn preprocesses_text(&self) -> bool {
+        self.job.invocations.iter().any(|invocation| invocation.preprocesses_text)
+    }
+}
 
 impl Request<'_> {
-    /// The variables of `env` that count for a command that we do not know.
-    pub(super) fn reaching<'e>(&self, env: &'e Env) -> Vec<(&'e [u8], &'e [u8])> {
-        let is_secret =
-            |name: &[u8]| SECRET_PARTS.iter().any(|part| name.to_ascii_uppercase().contains_str(part));
-        let mut variables = env.vars();
-        variables.retain(|&(name, _)| match self.variables {
-            Some(names) => names.iter().any(|chosen| chosen == name),
-            None if !env.is_inherited(name) => !is_secret(name),
-            None => !among(name, INCIDENTAL) && !starts_among(name, INCIDENTAL_PREFIXES) && !is_secret(name),
-        });
-        variables
-    }
-
     fn environment_digest(&self) -> Digest {
         let mut envs: Vec<_> = [self.env].into_iter().chain(self.lines.iter().map(|line| line.env)).collect();
         envs.dedup();
         let mut digester = Digester::new();
         for env in envs {
-            for (name, value) in self.reaching(env) {
+            for (name, value) in environment::deciding(env, self.variables) {
                 digester.bytes(name).bytes(value);
             }
             digester.tag(0);
         }
         digester.finish()
+    }
+
+    fn words(&self) -> impl Iterator<Item = &[u8]> {
+        let commands = self.lines.iter().flat_map(|line| line.pipeline.commands());
+        commands.flat_map(|command| &command.words).map(|word| &word.text[..])
     }
 }
 
@@ -100,25 +115,48 @@ fn removed_by(argv: &[Word]) -> Option<&[Word]> {
     (program == b"rm" && flag == b"-f" && files.iter().all(|file| !file.starts_with(b"-"))).then_some(files)
 }
 
+/// Whether `command` only moves files about or prints, as goes with a compiler's call.
+fn is_housekeeping(command: &Simple) -> bool {
+    command.alias_name().is_some_and(|name| among(name, "rm cp mv mkdir chmod cat echo ln-or-cp"))
+}
+
+/// Whether the names of the programs alone allow for [`Toolbox::calls_only_compilers`]. This is quick.
+pub fn may_call_only_compilers<'p>(pipelines: impl Iterator<Item = &'p Pipeline>) -> bool {
+    let mut calls_one = false;
+    for pipeline in pipelines {
+        for command in pipeline.commands() {
+            if Family::of(&command.words[0].text).is_known_by_name() {
+                calls_one = true;
+            } else if !is_housekeeping(command) {
+                return false;
+            }
+        }
+    }
+    calls_one
+}
+
 impl Toolbox {
+    /// Whether all the programs that `lines` start are installed compilers, archivers or linkers.
+    pub fn calls_only_compilers(&self, lines: &[Line<'_>], observer: &Observer) -> bool {
+        lines.iter().all(|line| {
+            let site = Site { toolbox: self, cwd: line.cwd, env: line.env, observer };
+            line.pipeline.commands().into_iter().all(|command| {
+                let is_installed = || site.find_program(&command.words[0].argument(), &[]).real;
+                is_housekeeping(command)
+                    || is_installed().is_some_and(|program| !program.is_within(self.root))
+            })
+        })
+    }
+
     /// Whatever is looked at for this rule alone is told to `observer`.
     pub fn assess(&self, request: &Request<'_>, observer: &Observer) -> Assessment {
         let (mut removed, mut invocations) = (Vec::new(), Vec::new());
-        let mut known = !request.opaque;
         for line in request.lines {
-            let argv = plain_argv(line.pipeline);
-            let invocation = match (&argv, argv.as_deref().and_then(removed_by)) {
-                (_, Some(files)) => {
-                    removed.extend(files.iter().map(|file| line.cwd.join(file)));
-                    Invocation::default()
-                }
-                (Some(argv), None) if !is_builtin(&argv[0]) => {
-                    self.examine(argv, line.cwd, line.env, observer)
-                }
-                _ => self.name_programs(line, observer),
-            };
-            known &=
-                invocation.storable() && invocation.updates.is_none_or(|archive| removed.contains(&archive));
+            let site = Site { toolbox: self, cwd: line.cwd, env: line.env, observer };
+            let mut invocation = site.examine_line(line.pipeline, request, &mut removed);
+            if invocation.updates.is_some_and(|archive| !removed.contains(&archive)) {
+                invocation.doubt("it adds to an archive that may be there already");
+            }
             invocations.push(invocation);
         }
         let mut side_outputs: Vec<PathId> = Vec::new();
@@ -128,100 +166,111 @@ impl Toolbox {
             let new: Vec<_> = invocation.outputs.iter().filter(|path| !side_outputs.contains(path)).collect();
             side_outputs.extend(new);
         }
-        known &= removed.iter().all(|path| side_outputs.contains(path));
-        known &= invocations.iter().any(|invocation| !invocation.installation.is_empty());
+        let doubt = match request.shown {
+            Shown::Everything if !removed.iter().all(|path| side_outputs.contains(path)) => {
+                Some("it removes a file that it does not make".to_owned())
+            }
+            Shown::Everything => invocations.iter().find_map(|invocation| invocation.doubt.clone()),
+            Shown::Programs => Some("its commands are more than a plain list".to_owned()),
+            Shown::Part => Some("its body runs OMake code".to_owned()),
+        };
+        let vouched = request.cache == Some(true);
+        if doubt.is_some() && !vouched {
+            // A record from a run without a tracer is no good to one that has it.
+            identity.tag(self.obstacle_to_tracing().is_none().into());
+            invocations
+                .iter()
+                .for_each(|invocation| _ = identity.digest(invocation.script_variables.finish()));
+        }
+        let embeds_path = invocations.iter().any(|invocation| invocation.embeds_path);
+        let maps_path = |invocation: &Invocation| invocation.embeds_path || !invocation.extra_args.is_empty();
+        let relocatable =
+            self.settings().relocatable && (doubt.is_some() || invocations.iter().any(maps_path));
+        if relocatable {
+            identity.bytes("relocatable");
+        }
+        let mut unrepeatable = invocations.iter().find_map(|invocation| invocation.unrepeatable.clone());
+        if let Some(name) = request.words().find_map(gcc::time_macro_in) {
+            unrepeatable = Some(format!("it uses {name}"));
+        }
+        let resolved = invocations.iter().find_map(|invocation| invocation.resolved.clone());
+        if resolved.is_none()
+            && let Some(flag) = request.words().find(|word| gcc::is_for_this_machine(word))
+        {
+            unrepeatable = Some(format!("what {} means for its compiler is not known", flag.as_bstr()));
+        }
         let invocations: Arc<[Invocation]> = invocations.into();
-        let policy = request.cache.unwrap_or(request.standard && known).then(|| Policy {
+        let known = doubt.is_none();
+        let policy = (request.cache != Some(false)).then(|| Policy {
             keep: request.keep,
+            vouched,
             path_bound: invocations.iter().any(|invocation| invocation.path_bound),
+            embeds_path,
             context: if known { Digest::default() } else { request.environment_digest() },
-            portable: Job::describe(self.root, request, &invocations, known),
+            remark: resolved.map(|flag| format!("its key holds what {flag} means on this machine")),
+            portable: (!relocatable && (known || vouched))
+                .then(|| Job::describe(self.root, request, &invocations, known))
+                .flatten(),
         });
-        let vouched = request.cache == Some(true) && !known;
-        Assessment { identity: identity.finish(), side_outputs, policy, invocations, vouched }
+        let job = Assessed {
+            invocations,
+            outputs: [request.outputs, &side_outputs].concat(),
+            env: request.env.clone(),
+            cwd: request.lines.first().map_or(self.root, |line| line.cwd),
+            doubt,
+            unrepeatable,
+            evaluates: request.shown == Shown::Part,
+            relocatable,
+        };
+        Assessment { identity: identity.finish(), side_outputs, policy, job: Arc::new(job) }
     }
+}
 
-    /// For a line that is more than one plain command, we can only say which programs it starts.
-    fn name_programs(&self, line: &Line<'_>, observer: &Observer) -> Invocation {
-        let site = Site { toolbox: self, cwd: line.cwd, env: line.env, observer };
+impl Site<'_> {
+    /// Adds the files that the line only removes to `removed`.
+    fn examine_line(
+        &self,
+        pipeline: &Pipeline,
+        request: &Request<'_>,
+        removed: &mut Vec<PathId>,
+    ) -> Invocation {
+        let argv = plain_argv(pipeline);
         let mut invocation = Invocation::default();
-        invocation.doubt();
-        let is_program = |command: &&Simple| !command.alias_name().is_some_and(is_builtin);
-        for command in line.pipeline.commands().into_iter().filter(is_program) {
-            site.program(&command.words[0].argument(), &mut invocation);
+        match (argv.as_deref(), argv.as_deref().and_then(removed_by)) {
+            (_, Some(files)) => removed.extend(files.iter().map(|file| self.cwd.join(file))),
+            (Some([name, source, link]), _) if name == b"ln-or-cp" && request.standard => {
+                // The standard rules declare the source, and the link is all that this leaves.
+                self.path(source, &mut invocation);
+                let link = self.path(link, &mut invocation);
+                invocation.outputs.push(link);
+                invocation.stays_local = true;
+            }
+            (Some(argv), _) if !is_builtin(&argv[0]) => {
+                self.examine_command(argv, request.standard, &mut invocation);
+                if request.lists_headers {
+                    gcc::follow_printed_headers(self, &argv[1..], &mut invocation);
+                }
+            }
+            _ => self.name_programs(pipeline, &mut invocation),
         }
         invocation
     }
-}
 
-impl Assessment {
-    /// Whether a run will have anything to report.
-    pub fn discovers(&self) -> bool {
-        self.invocations.iter().any(|invocation| !invocation.tracers.is_empty())
-    }
-
-    /// To be called just before the commands run.
-    pub fn trace(&self) -> Trace {
-        let report = |tracer: &Arc<dyn Tracer>| tracer.wants_report().then(new_report).flatten();
-        let reports =
-            self.invocations.iter().map(|invocation| invocation.tracers.iter().map(report).collect());
-        Trace {
-            reports: reports.collect(),
-            invocations: self.invocations.clone(),
-            vouched: self.vouched,
-            started: sys::file_clock(),
+    /// For a line that is more than one plain command, we can only say which programs it starts, and what they write.
+    fn name_programs(&self, pipeline: &Pipeline, invocation: &mut Invocation) {
+        invocation.doubt("a line is more than one plain command");
+        let commands = pipeline.commands();
+        let changes_directory = commands.iter().any(|command| command.alias_name() == Some(b"cd"));
+        for command in commands.into_iter().filter(|command| !command.alias_name().is_some_and(is_builtin)) {
+            self.program(&command.words[0].argument(), invocation);
+            if let Some(argv) =
+                command.argv().filter(|argv| !changes_directory && Family::of(&argv[0]).is_known_by_name())
+            {
+                let mut alone = Invocation::default();
+                self.examine(&argv, &mut alone);
+                invocation.outputs.append(&mut alone.outputs);
+                invocation.unrepeatable = invocation.unrepeatable.take().or(alone.unrepeatable);
+            }
         }
     }
-}
-
-/// An empty file whose name gets through `-Wl,` and a shell unharmed.
-fn new_report() -> Option<(TempPath, PathId)> {
-    let create = |dir: std::path::PathBuf| {
-        let file =
-            tempfile::Builder::new().prefix("omk-").suffix(".d").tempfile_in(dir).ok()?.into_temp_path();
-        let path = PathId::from_path(&file).ok()?;
-        path.to_bytes().find_byteset(" \t\n,\"'`$*?;&|<>()#").is_none().then_some((file, path))
-    };
-    create(std::env::temp_dir()).or_else(|| create("/tmp".into()))
-}
-
-/// One run of a rule's commands.
-pub struct Trace {
-    invocations: Arc<[Invocation]>,
-    /// For each line, for each of its tracers.
-    reports: Vec<Vec<Option<(TempPath, PathId)>>>,
-    vouched: bool,
-    started: i64,
-}
-
-impl Trace {
-    fn tracers(&self, line: usize) -> impl Iterator<Item = (&Arc<dyn Tracer>, Option<PathId>)> {
-        let reports = self.reports[line].iter().map(|report| report.as_ref().map(|(_, path)| *path));
-        self.invocations[line].tracers.iter().zip(reports)
-    }
-
-    /// Arguments to add to line number `line`. They are not for showing or digesting.
-    pub fn extra_args(&self, line: usize) -> Vec<Word> {
-        let reporting = self.tracers(line).filter_map(|(tracer, report)| Some((tracer, report?.to_bytes())));
-        reporting.flat_map(|(tracer, report)| tracer.arguments(&report)).collect()
-    }
-
-    /// What the commands read besides `declared`, once they have all succeeded. `stdout` is a scanner's output.
-    pub fn finish(self, stdout: &[u8], declared: &[PathId]) -> Reads {
-        let declared: FxHashSet<PathId> = declared.iter().copied().collect();
-        let mut reads = Reads::default();
-        for (tracer, report) in (0..self.reports.len()).flat_map(|line| self.tracers(line)) {
-            let run = Run { report, stdout, declared: &declared, started: self.started };
-            reads.incomplete |= tracer.collect(&run, &mut reads).is_none() && !self.vouched;
-        }
-        tidied(reads, declared, &self.invocations)
-    }
-}
-
-/// Drops repetitions, declared inputs, and files that the commands themselves wrote.
-pub(super) fn tidied(mut reads: Reads, mut seen: FxHashSet<PathId>, invocations: &[Invocation]) -> Reads {
-    seen.extend(invocations.iter().flat_map(|invocation| &invocation.outputs));
-    reads.files.retain(|&path| seen.insert(path));
-    reads.absent.retain(|&path| seen.insert(path));
-    reads
 }

@@ -3,8 +3,8 @@
 use bstr::ByteSlice;
 use rustc_hash::FxHashSet;
 
-use super::invocation::{Foreseen, Named, Run, Tracer};
-use super::{Invocation, Reads, Site, Word, among, starts_among};
+use super::invocation::{Model, Named, Prescan, Run};
+use super::{Evidence, Invocation, Site, Word, among, starts_among};
 use crate::exec::Cancel;
 use crate::fs::PathId;
 
@@ -21,7 +21,9 @@ pub fn examine(site: &Site<'_>, tool: Binutil, args: &[Word], invocation: &mut I
         Binutil::Ar => {
             let [operation, archive, members @ ..] = args else { return None };
             // Not `T`, which makes an archive that only points to its members.
-            operation.iter().all(|letter| b"-cqrsuvDS".contains(letter)).then_some(())?;
+            if !operation.iter().all(|letter| b"-cqrsuvDS".contains(letter)) {
+                return None;
+            }
             (archive, members.iter().collect())
         }
         Binutil::Ranlib => (args.last().filter(|_| args.len() == 1)?, Vec::new()),
@@ -40,12 +42,12 @@ pub fn examine(site: &Site<'_>, tool: Binutil, args: &[Word], invocation: &mut I
     match tool {
         Binutil::Ar | Binutil::Ranlib => invocation.updates = Some(output),
         Binutil::As => {
-            invocation.path_bound |= args.iter().any(|arg| starts_among(arg, "-g --gdwarf"));
-            invocation.trace_with(Assembly(inputs.clone()));
+            invocation.embeds_path |= args.iter().any(|arg| starts_among(arg, "-g --gdwarf"));
+            invocation.add_model(Assembly(inputs.clone()));
         }
         Binutil::Ld => {}
     }
-    invocation.trace_with(Named(inputs));
+    invocation.add_model(Named(inputs));
     Some(())
 }
 
@@ -75,12 +77,12 @@ impl Assembly {
     }
 }
 
-impl Tracer for Assembly {
-    fn collect(&self, _: &Run<'_>, _: &mut Reads) -> Option<()> {
+impl Model for Assembly {
+    fn collect(&self, _: &Run<'_>, _: &mut Evidence) -> Option<()> {
         self.stand_alone()
     }
 
-    fn foresee(&self, _: &FxHashSet<PathId>, _: &Cancel) -> Option<Foreseen> {
-        self.stand_alone().map(|()| Foreseen::Exactly(Reads::default()))
+    fn prescan(&self, _: &FxHashSet<PathId>, _: &Cancel) -> Option<Prescan> {
+        self.stand_alone().map(|()| Prescan::Exactly(Evidence::default()))
     }
 }

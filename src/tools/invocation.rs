@@ -2,26 +2,41 @@
 
 use std::sync::Arc;
 
+use bstr::ByteSlice;
 use rustc_hash::FxHashSet;
 
-use super::{Footprint, Reads, Word};
+use super::{Evidence, ToolchainFiles, Word};
 use crate::exec::Cancel;
 use crate::fs::{Digest, Digester, PathId};
 
 #[derive(Default)]
 pub struct Invocation {
     identity: Digester,
-    doubtful: bool,
-    pub(super) path_bound: bool,
+    /// The values of the variables that its wrapper scripts mention.
+    pub script_variables: Digester,
+    /// Why its models may not know all that it reads and writes.
+    pub doubt: Option<String>,
+    pub unrepeatable: Option<String>,
+    /// A flag such as `-march=native`, whose meaning here is part of the identity.
+    pub resolved: Option<String>,
+    /// What it reads depends on where the project lies.
+    pub path_bound: bool,
+    /// Its outputs may hold the project's path.
+    pub embeds_path: bool,
+    /// One of its models follows a C source's headers.
+    pub reports_headers: bool,
+    pub preprocesses_text: bool,
+    /// Added when it runs, to map the project's path away.
+    pub extra_args: Vec<Word>,
     /// Every file that the command may write.
-    pub(super) outputs: Vec<PathId>,
+    pub outputs: Vec<PathId>,
     /// An archive that it adds to, so that the result depends on what was there.
-    pub(super) updates: Option<PathId>,
+    pub updates: Option<PathId>,
     /// Its result is what it prints, or its inputs are known only afterwards: it is not for a worker.
-    pub(super) stays_local: bool,
-    pub(super) installation: Vec<Arc<Footprint>>,
-    pub(super) variables: Vec<(Word, Word)>,
-    pub(super) tracers: Vec<Arc<dyn Tracer>>,
+    pub stays_local: bool,
+    pub installation: Vec<Arc<ToolchainFiles>>,
+    pub variables: Vec<(Word, Word)>,
+    pub models: Vec<Arc<dyn Model>>,
 }
 
 impl Invocation {
@@ -30,26 +45,26 @@ impl Invocation {
         self.identity.finish()
     }
 
-    /// We know all that it reads and writes.
-    pub fn storable(&self) -> bool {
-        !self.doubtful
+    /// The first reason stands.
+    pub fn doubt(&mut self, reason: impl Into<String>) {
+        self.doubt.get_or_insert_with(|| reason.into());
     }
 
-    pub(super) fn doubt(&mut self) {
-        self.doubtful = true;
+    pub fn doubt_word(&mut self, word: &[u8]) {
+        self.doubt(format!("{} may use further files", word.as_bstr()));
     }
 
-    pub(super) fn depends_on(&mut self, text: impl AsRef<[u8]>) {
+    pub fn depends_on(&mut self, text: impl AsRef<[u8]>) {
         self.identity.bytes(text);
     }
 
-    pub(super) fn uses(&mut self, footprint: &Arc<Footprint>) {
-        self.identity.digest(footprint.digest());
-        self.installation.push(footprint.clone());
+    pub fn uses(&mut self, installed: &Arc<ToolchainFiles>) {
+        self.identity.digest(installed.digest());
+        self.installation.push(installed.clone());
     }
 
-    pub(super) fn trace_with(&mut self, tracer: impl Tracer + 'static) {
-        self.tracers.push(Arc::new(tracer));
+    pub fn add_model(&mut self, model: impl Model + 'static) {
+        self.models.push(Arc::new(model));
     }
 }
 
@@ -61,10 +76,11 @@ pub struct Run<'a> {
     pub declared: &'a FxHashSet<PathId>,
     /// The file clock before the run.
     pub started: i64,
+    pub cancel: &'a Cancel,
 }
 
-/// Finds out what a command read.
-pub trait Tracer: Send + Sync {
+/// Finds out what a command read, from what is known of its tool.
+pub trait Model: Send + Sync {
     /// Whether it needs the tool to write a report.
     fn wants_report(&self) -> bool {
         false
@@ -75,15 +91,15 @@ pub trait Tracer: Send + Sync {
         Vec::new()
     }
 
-    /// Adds to `reads`. `None` if something could not be found out.
-    fn collect(&self, run: &Run<'_>, reads: &mut Reads) -> Option<()>;
+    /// Adds all that it can to `evidence`. `None` if something could not be found out.
+    fn collect(&self, run: &Run<'_>, evidence: &mut Evidence) -> Option<()>;
 
     /// Works out beforehand what the command will read.
-    fn foresee(&self, declared: &FxHashSet<PathId>, cancel: &Cancel) -> Option<Foreseen>;
+    fn prescan(&self, declared: &FxHashSet<PathId>, cancel: &Cancel) -> Option<Prescan>;
 }
 
-pub enum Foreseen {
-    Exactly(Reads),
+pub enum Prescan {
+    Exactly(Evidence),
     /// At least what it will read, as far as we can tell. What it did read is collected afterwards.
     AtMost(Vec<PathId>),
 }
@@ -91,13 +107,13 @@ pub enum Foreseen {
 /// Files that the command line itself names.
 pub struct Named(pub Vec<PathId>);
 
-impl Tracer for Named {
-    fn collect(&self, _: &Run<'_>, reads: &mut Reads) -> Option<()> {
-        reads.files.extend(&self.0);
+impl Model for Named {
+    fn collect(&self, _: &Run<'_>, evidence: &mut Evidence) -> Option<()> {
+        evidence.read.extend(&self.0);
         Some(())
     }
 
-    fn foresee(&self, _: &FxHashSet<PathId>, _: &Cancel) -> Option<Foreseen> {
-        Some(Foreseen::Exactly(Reads { files: self.0.clone(), ..Reads::default() }))
+    fn prescan(&self, _: &FxHashSet<PathId>, _: &Cancel) -> Option<Prescan> {
+        Some(Prescan::Exactly(Evidence { read: self.0.clone(), ..Evidence::default() }))
     }
 }

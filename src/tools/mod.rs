@@ -1,35 +1,65 @@
 //! What compilers read and write beyond what their rules declare. It knows nothing of rules or of the language.
 //!
-//! The knowledge is conservative: a flag that may touch files and that we do not know, a wrapper script or a
-//! preprocessor makes a command one that is not stored unless the user asks for it.
+//! A model of a tool is a fast path. A flag that it does not know, a wrapper script or a preprocessor is a doubt, and
+//! the command is then traced.
 
 mod assess;
 mod binutils;
-mod footprint;
+mod environment;
 mod gcc;
 mod invocation;
 mod linker;
+mod msvc;
 mod ocaml;
 mod portable;
 mod program;
+mod recorder;
 mod script;
 mod site;
+mod toolchain_files;
 
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
+use bstr::ByteSlice;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
-pub use assess::{Assessment, Line, Request, Trace};
-use footprint::Footprint;
-pub use invocation::Invocation;
+pub use assess::{Assessment, Line, Request, Shown, may_call_only_compilers};
+pub use gcc::headers_named_in;
+use invocation::Invocation;
+pub use msvc::{read_notes, shows_includes};
+pub use ocaml::module_file_names;
 use program::Family;
+pub use recorder::Recorder;
 use site::Site;
+use toolchain_files::ToolchainFiles;
 
 use crate::db::BlobCache;
-use crate::exec::Env;
-use crate::fs::{Observer, PathId};
-pub use crate::store::Reads;
+use crate::evidence::Evidence;
+use crate::exec::{Env, Trace};
+use crate::fs::{Observer, PathId, sys};
+
+/// What `--relocatable` has compilers write in place of the project's root. Dune uses the same.
+const MAPPED_ROOT: &[u8] = b"/workspace_root";
+
+/// The `--trace-jobs` option.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Tracing {
+    /// Where a tool's own report is not enough.
+    #[default]
+    Auto,
+    Always,
+    Never,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct ToolSettings {
+    pub tracing: Tracing,
+    pub relocatable: bool,
+    /// `--cache=all`: every rule that makes files is followed.
+    pub follows_all: bool,
+}
 
 type Word = Vec<u8>;
 
@@ -80,14 +110,22 @@ pub struct Toolbox {
     root_text: Vec<u8>,
     observer: Observer,
     blobs: Arc<dyn BlobCache>,
+    settings: Mutex<ToolSettings>,
+    /// How many jobs have had to run again because their reports were incomplete.
+    short_reports: AtomicUsize,
+    /// A job has wanted the tracer, and the system refused.
+    was_refused: AtomicBool,
+    told_of_refusal: AtomicBool,
+    readable: Mutex<FxHashMap<PathId, bool>>,
+    answers: Memo<Option<Vec<u8>>>,
     /// Those that the observer has been told of.
     variables: Memo<()>,
     programs: Memo<Arc<program::Program>>,
     c_toolchains: Memo<Option<Arc<gcc::Toolchain>>>,
-    directives: Arc<Memo<Option<Arc<gcc::Directives>>>>,
+    directives: Arc<gcc::DirectiveMemo>,
     linkers: Memo<Option<Arc<linker::Linker>>>,
     ocaml_toolchains: Memo<Option<Arc<ocaml::Toolchain>>>,
-    ocaml_libraries: Memo<Arc<Footprint>>,
+    ocaml_libraries: Memo<Arc<ToolchainFiles>>,
     findlib: Memo<Option<Arc<ocaml::Expansion>>>,
 }
 
@@ -99,10 +137,16 @@ impl Toolbox {
             root_text: root.to_bytes(),
             observer: observer.shared(),
             blobs,
+            settings: Mutex::default(),
+            short_reports: AtomicUsize::new(0),
+            was_refused: AtomicBool::new(false),
+            told_of_refusal: AtomicBool::new(false),
+            readable: Mutex::default(),
+            answers: Memo::default(),
             variables: Memo::default(),
             programs: Memo::default(),
             c_toolchains: Memo::default(),
-            directives: Arc::default(),
+            directives: Arc::new(gcc::DirectiveMemo::new(root)),
             linkers: Memo::default(),
             ocaml_toolchains: Memo::default(),
             ocaml_libraries: Memo::default(),
@@ -110,31 +154,90 @@ impl Toolbox {
         }
     }
 
-    /// What is known of one command. Whatever is looked at for this command alone is told to `observer`.
-    pub fn examine(&self, argv: &[Word], cwd: PathId, env: &Env, observer: &Observer) -> Invocation {
-        let site = Site { toolbox: self, cwd, env, observer };
-        let mut invocation = Invocation::default();
-        site.examine(argv, &mut invocation);
-        invocation.path_bound |= argv.iter().any(|word| site.names_root(word));
-        invocation
+    #[expect(dead_code)]
+    pub fn configure(&self, settings: ToolSettings) {
+        *self.settings.lock() = settings;
     }
 
-    /// Whether a compile that starts with `argv` will say which headers it read, so that it needs no scan.
+    pub fn settings(&self) -> ToolSettings {
+        *self.settings.lock()
+    }
+
+    fn obstacle_to_tracing(&self) -> Option<&'static str> {
+        if self.settings().tracing == Tracing::Never {
+            return Some("--trace-jobs=never is given");
+        }
+        let obstacle = Trace::obstacle()?;
+        self.was_refused.store(Trace::is_supported(), Ordering::Relaxed);
+        Some(obstacle)
+    }
+
+    /// What to tell the user, once, when a job should have been traced and could not be.
+    pub fn take_notice(&self) -> Option<String> {
+        if !self.was_refused.load(Ordering::Relaxed) || self.told_of_refusal.swap(true, Ordering::Relaxed) {
+            return None;
+        }
+        let obstacle = Trace::obstacle()?;
+        Some(format!("{obstacle}; some rules follow only what they declare and what their tools report"))
+    }
+
+    fn prefix_map_flag(&self) -> Word {
+        [b"-ffile-prefix-map=", &self.root_text[..], b"=", MAPPED_ROOT].concat()
+    }
+
+    fn is_readable(&self, path: PathId) -> bool {
+        let opens = || std::fs::File::open(path.to_path_buf()).is_ok() || !sys::stamp(path).kind.is_file();
+        *self.readable.lock().entry(path).or_insert_with(opens)
+    }
+
+    /// A macro such as `__DATE__` that one of the project's sources among `files` mentions.
+    fn time_macro_among(&self, files: &[PathId]) -> Option<&'static str> {
+        let is_text =
+            |file: &&PathId| !among(extension_of(**file), ".o .a .so .gch .pch .cmi .cmx .cmo .cma .cmxa");
+        let mut own = files.iter().filter(|file| file.is_within(self.root)).filter(is_text);
+        own.find_map(|&file| self.directives.of(file)?.time_macro)
+    }
+
+    /// Whether every word of a command is understood, so that it writes just what its flags name.
+    pub fn understands(&self, argv: &[Word], cwd: PathId, env: &Env, observer: &Observer) -> bool {
+        let mut invocation = Invocation::default();
+        Site { toolbox: self, cwd, env, observer }.examine(argv, &mut invocation)
+            && invocation.doubt.is_none()
+    }
+
+    /// Whether a compile that starts with `argv` will come to know its headers, so that it needs no scan.
     pub fn reports_headers(&self, argv: &[Word], cwd: PathId, env: &Env, observer: &Observer) -> bool {
         let argv = [argv, &["-c", "-o", "a.o", "a.c"].map(Word::from)].concat();
-        let invocation = self.examine(&argv, cwd, env, observer);
-        invocation.storable() && !invocation.tracers.is_empty()
+        let mut invocation = Invocation::default();
+        Site { toolbox: self, cwd, env, observer }.examine_command(&argv, true, &mut invocation);
+        invocation.reports_headers && (invocation.doubt.is_none() || self.obstacle_to_tracing().is_none())
     }
 }
 
 impl Site<'_> {
-    fn examine(&self, argv: &[Word], invocation: &mut Invocation) {
-        let Some((name, args)) = argv.split_first() else { return invocation.doubt() };
+    /// With `is_compiler`, a program of an unknown name is taken to stand in for one that we know.
+    fn examine_command(&self, argv: &[Word], is_compiler: bool, invocation: &mut Invocation) {
+        let understood = self.examine(argv, invocation);
+        invocation.path_bound |= argv.iter().any(|word| self.names_root(word));
+        if is_compiler
+            && !understood
+            && let [name, args @ ..] = argv
+            && !matches!(Family::of(name), Family::Msvc | Family::Tcc)
+            && let Some(&program) = self.find_program(name, &[]).installed.files.first()
+            && !ocaml::guess(self, args, invocation)
+        {
+            gcc::guess(self, program, args, invocation);
+        }
+    }
+
+    /// Says whether the program is one that we have a model of.
+    fn examine(&self, argv: &[Word], invocation: &mut Invocation) -> bool {
+        let Some((name, args)) = argv.split_first() else { return false };
         let program = self.program(name, invocation);
-        let family = Family::of(name);
+        let (family, shown) = (Family::of(name), name.as_bstr());
         self.add_variables(family.variables(), invocation);
-        if !program.is_genuine {
-            invocation.doubt();
+        if program.real.is_some() && !program.is_genuine {
+            invocation.doubt(format!("{shown} is a wrapper"));
         }
         let understood = match (family, program.real) {
             (Family::Gcc, Some(driver)) => gcc::examine(self, driver, args, invocation),
@@ -142,18 +245,20 @@ impl Site<'_> {
                 ocaml::examine_compiler(self, kind, compiler, args, invocation)
             }
             (Family::Ocamlfind, Some(program)) => ocaml::examine_findlib(self, program, args, invocation),
-            (Family::Ocamldep, _) => ocaml::examine_dep(self, args, invocation),
-            (Family::Generator(kind), _) => ocaml::examine_generator(self, kind, args, invocation),
-            (Family::Binutil(kind), _) => binutils::examine(self, kind, args, invocation),
-            // A launcher such as `ccache`, in front of a tool that we know.
-            (Family::Unknown, _) if args.first().is_some_and(|word| Family::of(word).is_compiler()) => {
-                self.examine(args, invocation);
-                None
+            (Family::Ocamldep, Some(_)) => ocaml::examine_dep(self, args, invocation),
+            (Family::Ocamlmklib, _) => ocaml::examine_mklib(self, args, invocation),
+            (Family::Generator(kind), Some(_)) => ocaml::examine_generator(self, kind, args, invocation),
+            (Family::Binutil(kind), Some(_)) => binutils::examine(self, kind, args, invocation),
+            _ => {
+                invocation.doubt(format!("omk has no model of {shown}"));
+                // A launcher such as `ccache`, in front of a tool that we know.
+                let launches = args.first().is_some_and(|word| Family::of(word).is_compiler());
+                return family == Family::Unknown && launches && self.examine(args, invocation);
             }
-            _ => None,
         };
         if understood.is_none() {
-            invocation.doubt();
+            invocation.doubt(format!("this use of {shown} is not understood"));
         }
+        true
     }
 }

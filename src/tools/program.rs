@@ -7,7 +7,7 @@ use bstr::ByteSlice;
 
 use super::binutils::Binutil;
 use super::ocaml::{Backend, Generator};
-use super::{Footprint, Invocation, Site, among};
+use super::{Invocation, Site, ToolchainFiles, Word, among, environment, starts_among};
 use crate::exec::{PATH_SEPARATOR, program_candidates};
 use crate::fs::{Observer, PathId, bytes_of, is_separator};
 
@@ -22,7 +22,10 @@ pub enum Family {
     Generator(Generator),
     /// Known by the variables that they read, and no further.
     Msvc,
-    OtherC,
+    Tcc,
+    /// Preprocessors and parser generators.
+    OtherGenerator,
+    Ocamlmklib,
     OtherOCaml,
     Unknown,
 }
@@ -54,8 +57,11 @@ impl Family {
             b"ocamlyacc" => Self::Generator(Generator::Yacc),
             b"menhir" => Self::Generator(Generator::Menhir),
             b"cl" | b"link" | b"lib" | b"ml" | b"ml64" => Self::Msvc,
-            b"tcc" | b"cpp" => Self::OtherC,
-            b"ocamlmklib" | b"ocamlmktop" | b"ocamlcp" | b"ocamloptp" => Self::OtherOCaml,
+            b"tcc" => Self::Tcc,
+            b"cpp" | b"bison" | b"flex" | b"cppo" => Self::OtherGenerator,
+            name if starts_among(name, "camlp4 camlp5") => Self::OtherGenerator,
+            b"ocamlmklib" => Self::Ocamlmklib,
+            b"ocamlmktop" | b"ocamlcp" | b"ocamloptp" => Self::OtherOCaml,
             _ => Self::Unknown,
         }
     }
@@ -64,12 +70,24 @@ impl Family {
         matches!(self, Self::Gcc | Self::OCaml(_) | Self::Ocamlfind)
     }
 
+    pub fn is_ocaml(self) -> bool {
+        matches!(
+            self,
+            Self::OCaml(_) | Self::Ocamlfind | Self::Ocamldep | Self::Ocamlmklib | Self::OtherOCaml
+        )
+    }
+
+    /// Whether the name is enough to tell a compiler's tool. Microsoft's `link` and `lib` could be anything.
+    pub fn is_known_by_name(self) -> bool {
+        !matches!(self, Self::Unknown | Self::Msvc)
+    }
+
     /// The variables that can reach the result. Those that only reword messages are not among them.
     pub fn variables(self) -> &'static str {
         match self {
-            Self::Gcc | Self::OtherC | Self::Unknown => C_VARIABLES,
+            Self::Gcc | Self::Tcc | Self::OtherGenerator | Self::Unknown => C_VARIABLES,
             Self::Binutil(_) => "SOURCE_DATE_EPOCH ZERO_AR_DATE GNUTARGET LDEMULATION",
-            Self::OCaml(_) | Self::Ocamldep | Self::OtherOCaml => {
+            Self::OCaml(_) | Self::Ocamldep | Self::Ocamlmklib | Self::OtherOCaml => {
                 "OCAMLLIB CAMLLIB OCAMLPARAM BUILD_PATH_PREFIX_MAP"
             }
             Self::Ocamlfind => {
@@ -83,26 +101,36 @@ impl Family {
 
 #[derive(Default)]
 pub struct Program {
-    pub footprint: Arc<Footprint>,
+    pub installed: Arc<ToolchainFiles>,
     /// The file that runs is the tool of that name, and no wrapper.
     pub is_genuine: bool,
     /// The tool itself or, behind a wrapper, the next of its name on the path, which the wrapper likely runs.
     pub real: Option<PathId>,
+    /// The variables that it mentions, if it is a shell script.
+    mentions: Vec<Word>,
+}
+
+/// The first bytes of a program that is followed as a whole.
+fn head_of(path: PathId) -> Vec<u8> {
+    let mut head = Vec::new();
+    let _ = std::fs::File::open(path.to_path_buf()).and_then(|file| file.take(200).read_to_end(&mut head));
+    head
+}
+
+fn is_shell_script(head: &[u8]) -> bool {
+    let mut words = head.lines().next().unwrap_or_default().fields();
+    head.starts_with(b"#!") && words.any(|word| word.ends_with(b"sh"))
 }
 
 /// Whether `path` is a compiled program that belongs to `family` under its real name too.
-fn is_genuine(path: PathId, family: Family) -> bool {
-    let mut head = Vec::new();
-    let read = std::fs::File::open(path.to_path_buf()).and_then(|file| file.take(200).read_to_end(&mut head));
+fn is_genuine(path: PathId, head: &[u8], family: Family) -> bool {
     let is_bytecode =
         head.starts_with(b"#!") && head.lines().next().is_some_and(|line| line.ends_with(b"ocamlrun"));
     let is_binary = [&b"\x7fELF"[..], b"MZ", b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe"]
         .iter()
         .any(|magic| head.starts_with(magic));
     let real = path.to_path_buf().canonicalize();
-    read.is_ok()
-        && (is_binary || is_bytecode)
-        && real.is_ok_and(|real| Family::of(&bytes_of(real.as_os_str())) == family)
+    (is_binary || is_bytecode) && real.is_ok_and(|real| Family::of(&bytes_of(real.as_os_str())) == family)
 }
 
 fn spellings(name: &[u8], dirs: &[PathId]) -> Vec<PathId> {
@@ -112,22 +140,27 @@ fn spellings(name: &[u8], dirs: &[PathId]) -> Vec<PathId> {
 impl Program {
     /// The first of `candidates` that can be run.
     fn among(candidates: &[PathId], family: Family, observer: &Observer) -> Self {
-        let mut footprint = Footprint::default();
+        let mut installed = ToolchainFiles::default();
         let first =
             candidates.iter().position(|&path| observer.is_executable(path)).unwrap_or(candidates.len());
-        footprint.absent.extend(candidates[..first].iter().filter(|&&path| !observer.exists(path)));
-        let mut real = None;
+        installed.absent.extend(candidates[..first].iter().filter(|&&path| !observer.exists(path)));
+        let (mut real, mut mentions) = (None, Vec::new());
         for &path in candidates[first..].iter().filter(|&&path| observer.is_executable(path)) {
-            footprint.add_file(path, observer);
-            if family == Family::Unknown || is_genuine(path, family) {
+            installed.add_file(path, observer);
+            let head = head_of(path);
+            if is_shell_script(&head) {
+                mentions.extend(environment::mentioned_in(&observer.read(path).unwrap_or_default()));
+            }
+            if family == Family::Unknown || is_genuine(path, &head, family) {
                 real = Some(path);
                 break;
             }
         }
         Self {
-            is_genuine: real.is_some() && footprint.files.len() == 1,
-            footprint: Arc::new(footprint),
+            is_genuine: real.is_some() && installed.files.len() == 1,
+            installed: Arc::new(installed),
             real,
+            mentions,
         }
     }
 }
@@ -158,19 +191,24 @@ impl Site<'_> {
             self.key(&[&if has_directory { self.cwd.join(name).to_bytes() } else { name.to_vec() }], "");
         let known = self.toolbox.programs.get(key, || look(&self.toolbox.observer));
         // The build itself may make or remake a program that lies in the project.
-        if known.footprint.files.first().is_none_or(in_project) { look(self.observer) } else { known }
+        if known.installed.files.first().is_none_or(in_project) { look(self.observer) } else { known }
     }
 
     /// Finds `name` as a shell would, and makes it part of the invocation's identity.
     pub fn program(&self, name: &[u8], invocation: &mut Invocation) -> Arc<Program> {
         let program = self.find_program(name, &[]);
-        invocation.uses(&program.footprint);
+        invocation.uses(&program.installed);
+        for name in &program.mentions {
+            if let Some(value) = self.variable(name) {
+                invocation.script_variables.bytes(name).bytes(value);
+            }
+        }
         program
     }
 
     /// For a shell command that a compiler runs for us, such as a preprocessor: we can only name its programs.
     pub fn unknown_command(&self, line: &[u8], invocation: &mut Invocation) {
-        invocation.doubt();
+        invocation.doubt(format!("it runs `{}`", line.as_bstr()));
         if let Some(name) = line.fields().next() {
             self.program(name, invocation);
         }

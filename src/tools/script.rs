@@ -9,11 +9,11 @@ const LIKE_THE_PROGRAM: &str = "cat cp mv rm rmdir mkdir chmod true false";
 
 /// The other commands that run inside omk.
 const OUR_OWN: &str =
-    "echo pwd exit cd ln-or-cp test [ find grep which where rehash dirs history jobs fg bg stop wait kill";
+    "echo pwd exit cd ln-or-cp test [ find which where rehash dirs history jobs fg bg stop wait kill";
 
 /// Whether `name` runs inside omk, and so is no program.
 pub fn is_builtin(name: &[u8]) -> bool {
-    among(name, LIKE_THE_PROGRAM) || among(name, OUR_OWN)
+    among(name, LIKE_THE_PROGRAM) || among(name, OUR_OWN) || cfg!(windows) && name == b"grep"
 }
 
 fn word(word: &Word) -> Option<Vec<u8>> {

@@ -5,7 +5,7 @@ use bstr::ByteSlice;
 use super::{Invocation, Toolbox, Word, among};
 use crate::db::BlobKind;
 use crate::exec::{Cancel, Capture, Command, Env, Io, PATH_SEPARATOR};
-use crate::fs::{Digest, Observer, PathId, is_absolute};
+use crate::fs::{Digest, Observer, PathId, is_absolute, is_separator};
 
 /// With one of these set, a tool does things that its command line does not show.
 const MEDDLING_VARIABLES: &str = "DEPENDENCIES_OUTPUT SUNPRO_DEPENDENCIES CCC_OVERRIDE_OPTIONS";
@@ -63,7 +63,7 @@ impl<'a> Site<'a> {
             invocation.variables.push((name.to_vec(), value.to_vec()));
             invocation.path_bound |= self.names_root(value);
             if meddles(name, value) {
-                invocation.doubt();
+                invocation.doubt(format!("{} is set", name.as_bstr()));
             }
         }
     }
@@ -76,7 +76,19 @@ impl<'a> Site<'a> {
     pub fn path(&self, text: &[u8], invocation: &mut Invocation) -> PathId {
         let path = self.cwd.join(text);
         invocation.path_bound |= !is_absolute(text) && !path.is_within(self.toolbox.root);
+        if self.climbs_out_of_link(text) {
+            invocation.doubt(format!("{} leads through a symbolic link and `..`", text.as_bstr()));
+        }
         path
+    }
+
+    /// Whether a `..` in `text` follows a symbolic link, so that the name means another file than it spells.
+    fn climbs_out_of_link(&self, text: &[u8]) -> bool {
+        text.find_iter("..").any(|at| {
+            let is_whole = (at == 0 || is_separator(text[at - 1]))
+                && text.get(at + 2).is_none_or(|&next| is_separator(next));
+            is_whole && self.toolbox.observer.link_target(self.cwd.join(&text[..at])).is_some()
+        })
     }
 
     /// A key for what follows from `words`, the search path and the variables `names`.
@@ -110,11 +122,16 @@ impl<'a> Site<'a> {
         {
             return Some(answer.to_vec());
         }
+        let answer = self.ask_afresh(program, args)?;
+        blobs.put(BlobKind::Tools, &question, [&grounds[..], &answer].concat());
+        Some(answer)
+    }
+
+    pub fn ask_afresh(&self, program: PathId, args: &[Word]) -> Option<Vec<u8>> {
         let mut env = self.env.clone();
         env.set(b"LC_ALL", b"C");
         let command = Command::new(program.to_path_buf(), args.to_vec(), self.cwd.to_path_buf(), env);
         let (out, err) = output_of(&command, &Cancel::new())?;
-        blobs.put(BlobKind::Tools, &question, [&grounds[..], &out, b"\0", &err].concat());
         Some([out, err].join(&0))
     }
 }

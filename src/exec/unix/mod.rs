@@ -1,15 +1,11 @@
 //! What `exec` needs from Linux, macOS and the BSDs.
 
-#[cfg(target_os = "linux")]
-mod calls;
 mod family;
 mod group;
 mod pool;
 mod run;
 mod signals;
 mod spawn;
-#[cfg(target_os = "linux")]
-mod trace;
 mod wake;
 
 use std::borrow::Cow;
@@ -29,7 +25,6 @@ pub use wake::wake_waiters;
 
 /// What stands between the directories of `PATH`.
 pub const PATH_SEPARATOR: u8 = b':';
-pub const CAN_TRACE: bool = cfg!(target_os = "linux");
 pub const DEFAULT_PATH: &[u8] = b"/usr/bin:/bin";
 /// What makes a line for [`system_command`] one for the shell.
 pub const AROUND_SHELL_LINE: [&[u8]; 2] = [b"", b""];

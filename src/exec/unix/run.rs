@@ -7,7 +7,6 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd, RawFd};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
-use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use rustix::termios::{self, OptionalActions, OutputModes};
@@ -16,6 +15,8 @@ use smallvec::SmallVec;
 use super::family::Family;
 use super::group::Member;
 use super::{signals, spawn, wake};
+#[cfg(target_os = "linux")]
+use crate::exec::trace::linux::Tracer;
 use crate::exec::{Cancel, Command, Io, Signal, Sink, Status, Stream, interrupted};
 
 /// How long a cancelled command may take to tidy up before it is killed.
@@ -130,7 +131,7 @@ fn exit_notice(pid: libc::pid_t) -> Option<OwnedFd> {
 }
 
 /// Waits as `waitpid` does. Gives the process, or 0 for none yet, and its raw status.
-pub fn wait_for(pid: libc::pid_t, options: libc::c_int) -> io::Result<(libc::pid_t, libc::c_int)> {
+fn wait_for(pid: libc::pid_t, options: libc::c_int) -> io::Result<(libc::pid_t, libc::c_int)> {
     loop {
         let mut status = 0;
         // SAFETY: `status` outlives the call.
@@ -143,7 +144,7 @@ pub fn wait_for(pid: libc::pid_t, options: libc::c_int) -> io::Result<(libc::pid
     }
 }
 
-pub fn status_of(raw: libc::c_int) -> Status {
+fn status_of(raw: libc::c_int) -> Status {
     if libc::WIFSIGNALED(raw) {
         Status::Signaled(Signal(libc::WTERMSIG(raw)))
     } else {
@@ -156,8 +157,8 @@ struct Process {
     pid: libc::pid_t,
     exit: Option<OwnedFd>,
     outputs: SmallVec<[Output; 2]>,
-    /// For an audit, the thread that learns the status in our place.
-    tracer: Option<JoinHandle<io::Result<Status>>>,
+    #[cfg(target_os = "linux")]
+    tracer: Option<Tracer>,
     _membership: Option<Member>,
 }
 
@@ -174,10 +175,11 @@ impl Process {
             });
         }
         #[cfg(target_os = "linux")]
-        if let Some(audit) = cancel.audit() {
-            let super::trace::Traced { pid, exit, tracer } =
-                super::trace::spawn(file, command, stdio, audit)?;
-            return Ok(Process { pid, exit: Some(exit), tracer: Some(tracer), ..Process::default() });
+        if let Some(trace) = cancel.trace() {
+            let (file, copy) = (file.to_owned(), command.clone());
+            let (pid, tracer) =
+                Tracer::start(trace, command, move || spawn::spawn(&file, &copy, stdio, None))?;
+            return Ok(Process { pid, exit: exit_notice(pid), tracer, ..Process::default() });
         }
         let pid = start(None)?;
         Ok(Process { pid, exit: exit_notice(pid), ..Process::default() })
@@ -203,26 +205,34 @@ impl Process {
     }
 
     fn reap(&mut self, options: libc::c_int) -> io::Result<Option<Status>> {
-        match self.tracer.take() {
-            Some(tracer) => tracer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).map(Some),
-            None => wait_for(self.pid, options).map(|(pid, raw)| (pid != 0).then(|| status_of(raw))),
-        }
+        wait_for(self.pid, options).map(|(pid, raw)| (pid != 0).then(|| status_of(raw)))
     }
 
     /// Waits once and passes on the output that came. Returns whether the process has ended.
     fn pump(&mut self, timeout: Option<Duration>) -> bool {
         let count = self.outputs.len();
-        let fds: SmallVec<[BorrowedFd; 4]> = self
+        #[allow(unused_mut, reason = "only Linux has a tracer")]
+        let mut fds: SmallVec<[BorrowedFd; 4]> = self
             .outputs
             .iter()
             .map(|output| output.source.as_fd())
             .chain(self.exit.as_ref().map(AsFd::as_fd))
             .collect();
+        #[cfg(target_os = "linux")]
+        let first_of_tracer = fds.len();
+        #[cfg(target_os = "linux")]
+        fds.extend(self.tracer.as_ref().and_then(Tracer::descriptor));
         let ready = wake::wait_readable(&fds, timeout);
         drop(fds);
+        #[cfg(target_os = "linux")]
+        if let Some(tracer) = &mut self.tracer
+            && ready & (1 << first_of_tracer) != 0
+        {
+            tracer.serve();
+        }
         let mut bits = (0..).map(|index| ready & (1 << index) != 0);
         self.outputs.retain(|output| bits.next() == Some(false) || output.forward());
-        ready & (1 << count) != 0
+        self.exit.is_some() && ready & (1 << count) != 0
     }
 
     /// Asks `root` and the command's other processes to end, and kills those that do not.

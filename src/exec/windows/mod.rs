@@ -35,7 +35,6 @@ pub use wake::wake_waiters;
 
 /// What stands between the directories of `PATH`.
 pub const PATH_SEPARATOR: u8 = b';';
-pub const CAN_TRACE: bool = false;
 pub const DEFAULT_PATH: &[u8] = br"C:\Windows\System32;C:\Windows";
 /// What makes a line for [`system_command`] one for the shell.
 pub const AROUND_SHELL_LINE: [&[u8]; 2] = [b"cmd /d /s /c \"", b"\""];

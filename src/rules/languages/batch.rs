@@ -12,9 +12,10 @@ use crate::exec::Capture;
 use crate::fs::Digester;
 use crate::rules::Project;
 use crate::rules::host::Activity;
-use crate::rules::job::RuleJob;
+use crate::rules::job::{RuleJob, outcome_of};
 use crate::rules::need::Needs;
 use crate::shell::Simple;
+use crate::tools::Assessment;
 
 /// Keeps a command line within what Windows allows, even with a long start.
 const MAX_NAMES_LENGTH: usize = 16 << 10;
@@ -25,6 +26,10 @@ pub fn batch_of(job: &RuleJob, cx: &mut Cx<'_>) -> Result<Option<Batch>> {
     let is_plain = job.rule.format() == Some(Format::OCamlModules)
         && job.is_all_commands()
         && job.rule.rules.iter().all(|rule| rule.values.is_empty() || rule.span.is_embedded());
+    // One trace serves all sources, and could not tell that a preprocessor pulled one of them into another.
+    let Some(assessment) = job.assessment.clone().filter(|assessment| !assessment.preprocesses_text()) else {
+        return Ok(None);
+    };
     let mut lines = job.pipelines();
     let (true, Some((pipeline, scope)), None) = (is_plain, lines.next(), lines.next()) else {
         return Ok(None);
@@ -44,7 +49,7 @@ pub fn batch_of(job: &RuleJob, cx: &mut Cx<'_>) -> Result<Option<Batch>> {
     for (name, value) in command::environment(&mut cx.interp.enter(scope))?.changes() {
         key.bytes(name).tag(value.is_some().into()).bytes(value.unwrap_or_default());
     }
-    let runner = Arc::new(Ocamldep { project: job.project.clone(), scope: scope.clone(), start });
+    let runner = Arc::new(Ocamldep { project: job.project.clone(), scope: scope.clone(), start, assessment });
     Ok(Some(Batch { key: key.finish(), item, runner }))
 }
 
@@ -53,6 +58,7 @@ struct Ocamldep {
     scope: Scope,
     /// The command without a source.
     start: Simple,
+    assessment: Assessment,
 }
 
 impl BatchRunner for Ocamldep {
@@ -60,7 +66,8 @@ impl BatchRunner for Ocamldep {
         let longest = sources.iter().map(|source| source.len() + 1).max()?;
         let output = Capture::default();
         let mut interp = self.project.interp_for(Activity::Building(Needs::default()), &context.observer);
-        (interp.io, interp.cancel) = (context.io.clone(), context.cancel.clone());
+        let mut recorder = self.assessment.recorder(&self.project.toolbox, &context.cancel);
+        (interp.io, interp.cancel) = (context.io.clone(), recorder.cancel().clone());
         interp.io.stdout = output.stream();
         for some in sources.chunks((MAX_NAMES_LENGTH / longest).max(1)) {
             let pipeline = self.start.with_arguments(some.iter().map(|source| source.to_vec()));
@@ -69,14 +76,16 @@ impl BatchRunner for Ocamldep {
                 .filter(|status| status.success())?;
         }
 
-        let output = output.take();
+        let (output, cwd) = (output.take(), self.scope.cwd());
+        let mut evidence = recorder.finish(&output, &[])?;
+        evidence.tidy(sources.iter().map(|source| cwd.join(source)).collect());
         let lines: FxHashMap<Vec<u8>, &[u8]> = output
             .lines()
             .filter_map(|line| Some((line.rsplit_once_str(":")?.0.replace("\\ ", " "), line)))
             .collect();
         let outcome = |source: &&[u8]| {
-            let value = Format::OCamlModules.record(lines.get(*source)?).ok()?;
-            Some(Outcome { value: Some(value), ..Outcome::default() })
+            let value = Format::OCamlModules.record(lines.get(*source)?, b"", cwd).ok()?;
+            Some(Outcome { value: Some(value), ..outcome_of(evidence.clone(), false, &self.project) })
         };
         sources.iter().map(outcome).collect()
     }

@@ -4,8 +4,10 @@
 
 use bstr::ByteSlice;
 
-use super::headers;
+use crate::diagnostic::{Diagnostic, exit_code};
 use crate::eval::{Error, Result};
+use crate::fs::PathId;
+use crate::tools;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Format {
@@ -29,12 +31,22 @@ impl Format {
         }
     }
 
-    /// What is recorded of a scanner's output.
-    pub fn record(self, output: &[u8]) -> Result<Vec<u8>> {
+    /// What is recorded of the `output` of a scanner's `command`, which ran in `cwd`.
+    pub fn record(self, output: &[u8], command: &[u8], cwd: PathId) -> Result<Vec<u8>> {
         Ok(match self {
-            Format::CHeaders => encode(FILES, headers::named_in(output)?),
             Format::OCamlModules | Format::MenhirModules if !output.lines().all(lists_modules) => {
                 output.to_vec()
+            }
+            Format::CHeaders => {
+                let malformed = |cause| {
+                    Diagnostic::new(format!("the compiler's output is not a list of headers: {cause}"))
+                        .with_exit_code(exit_code::BAD_SCANNER_OUTPUT)
+                };
+                encode(
+                    FILES,
+                    tools::headers_named_in(output, tools::shows_includes(command), cwd)
+                        .map_err(malformed)?,
+                )
             }
             Format::OCamlModules | Format::MenhirModules => {
                 let lists = output.lines().filter_map(|line| line.rsplit_once_str(":"));
@@ -83,11 +95,15 @@ impl<'a> Listing<'a> {
 
 #[cfg(test)]
 mod tests {
-    use super::{Format, Listing};
+    use super::{Format, Listing, PathId};
+
+    fn record(format: Format, output: &[u8]) -> Vec<u8> {
+        format.record(output, b"", PathId::current_dir().unwrap()).unwrap()
+    }
 
     #[test]
     fn module_names_follow_the_last_colon() {
-        let recorded = Format::MenhirModules.record(b"C:/a\\ b.ml: List Tree\r\nC:/a\\ b.mli:\r\n").unwrap();
+        let recorded = record(Format::MenhirModules, b"C:/a\\ b.ml: List Tree\r\nC:/a\\ b.mli:\r\n");
         assert!(
             matches!(Listing::read(&recorded), Some(Listing::Modules(names)) if names == [b"List", b"Tree"])
         );
@@ -98,13 +114,13 @@ mod tests {
         for lines in
             ["a.cmo :\na.cmx :\n", "a.cmx a.o: Config\n", "g.ml g.mli: b.cmi\n", "g.ml: \\\n  B.cmi\n"]
         {
-            assert_eq!(Format::OCamlModules.record(lines.as_bytes()).unwrap(), lines.as_bytes());
+            assert_eq!(record(Format::OCamlModules, lines.as_bytes()), lines.as_bytes());
         }
     }
 
     #[test]
     fn an_empty_listing_is_still_one() {
-        let recorded = Format::OCamlModules.record(b"a.ml:\n").unwrap();
+        let recorded = record(Format::OCamlModules, b"a.ml:\n");
         assert!(matches!(Listing::read(&recorded), Some(Listing::Modules(names)) if names.is_empty()));
         assert!(Listing::read(b"a.o: a.h\n").is_none());
     }

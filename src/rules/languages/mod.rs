@@ -3,7 +3,6 @@
 mod batch;
 mod format;
 mod generated;
-mod headers;
 mod hooks;
 mod modules;
 mod objects;
@@ -13,7 +12,6 @@ mod shipped;
 pub use batch::batch_of;
 pub use format::{Format, Listing};
 pub use generated::HeaderMakers;
-pub use headers::diagnostics_in;
 pub use modules::{ModuleFacts, resolve_modules};
 pub use shipped::keeping_sources;
 
@@ -26,13 +24,6 @@ pub static BUILTINS: &[Builtin] = &[
         "$(omk-needs-header-scan compiler, scanner)\n\
          For `build/C`: false if the compiler reports its headers and none of them can have a rule.",
         generated::needs_header_scan,
-    ),
-    Builtin::pure(
-        "omk-header-state",
-        Arity::exactly(3),
-        "$(omk-header-state command, source, headers)\n\
-         For `build/C`: a digest of the headers, and of whether other files on the search path have their names.",
-        headers::header_state,
     ),
     Builtin::pure(
         "omk-is-standard",

@@ -167,9 +167,5 @@ fn before_dot(name: &[u8]) -> &[u8] {
 
 /// The two names that a file of `module` can have, the more usual first.
 fn file_names(module: &[u8], suffix: &str) -> [Symbol; 2] {
-    let mut name = [module, suffix.as_bytes()].concat();
-    [u8::to_ascii_lowercase, u8::to_ascii_uppercase].map(|case| {
-        name[0] = case(&name[0]);
-        Symbol::new(&name)
-    })
+    crate::tools::module_file_names(&[module, suffix.as_bytes()].concat())
 }

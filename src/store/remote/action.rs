@@ -143,7 +143,7 @@ impl Packer {
         if installed
             .iter()
             .chain(&absent)
-            .chain([&computation.directory].into_iter().filter(|_| computation.policy.path_bound))
+            .chain([&computation.directory].into_iter().filter(|_| computation.policy.needs_path()))
             .any(is_known_to_differ)
         {
             return None;
@@ -162,7 +162,7 @@ impl Packer {
         for place in absent.iter().map(|place| quoted(&place.to_bytes())) {
             script.extend([b"[ ! -e ", &place[..], b" ] || refuse ", &place, b"\n"].concat());
         }
-        if computation.policy.path_bound {
+        if computation.policy.needs_path() {
             let here = quoted(&computation.directory.to_bytes());
             script.extend([b"[ \"$(pwd -P)\" = ", &here[..], b" ] || refuse ", &here, b"\n"].concat());
         }

@@ -1,7 +1,11 @@
 //! The headers that a C file may ask for, read from its text without preprocessing it.
 
+use std::sync::Arc;
+
 use bstr::ByteSlice;
 
+use crate::fs::{PathId, sys};
+use crate::tools::Memo;
 use crate::tools::binutils::includes_unlisted_files;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -27,8 +31,39 @@ pub struct Directives {
     pub includes: Vec<Include>,
     /// A macro gives the name of some header.
     pub has_computed: bool,
-    /// It uses the time of day, or a file that the compiler will not list.
-    pub unrepeatable: bool,
+    pub time_macro: Option<&'static str>,
+    /// What in it may use a file that the compiler will not list.
+    pub unlisted: Option<&'static str>,
+}
+
+/// The directives of the files that compiles have read, so that each version of a file is searched once.
+pub struct DirectiveMemo {
+    root: PathId,
+    known: Memo<Option<Arc<Directives>>>,
+}
+
+impl DirectiveMemo {
+    pub fn new(root: PathId) -> Self {
+        Self { root, known: Memo::default() }
+    }
+
+    /// The job's evidence holds `file`, so this read needs no observer.
+    pub fn of(&self, file: PathId) -> Option<Arc<Directives>> {
+        let read = || Some(Arc::new(Directives::of(&std::fs::read(file.to_path_buf()).ok()?)));
+        let (clock, stamp) = (sys::file_clock(), sys::stamp(file));
+        if file.is_within(self.root) && !stamp.is_settled(clock) {
+            return read();
+        }
+        // In watch mode the memo outlives changes.
+        self.known.get(
+            [file.index() as i64, stamp.changed, stamp.inode.into()].map(i64::to_le_bytes).concat(),
+            read,
+        )
+    }
+}
+
+pub fn time_macro_in(text: &[u8]) -> Option<&'static str> {
+    ["__DATE__", "__TIME__", "__TIMESTAMP__"].into_iter().find(|name| text.contains_str(name))
 }
 
 /// The `"name"` or `<name>` at the start of `text`.
@@ -57,10 +92,20 @@ impl Directives {
         for at in text.find_iter("__has_include") {
             let rest = &text[at + "__has_include".len()..];
             let argument = rest.strip_prefix(b"_next").unwrap_or(rest).trim_ascii_start().strip_prefix(b"(");
-            found.includes.extend(argument.and_then(|argument| header_name(argument, Asking::Whether)));
+            let Some(argument) = argument else { continue };
+            match header_name(argument, Asking::Whether) {
+                Some(include) => found.includes.push(include),
+                // A stand-in for compilers that lack it.
+                None if text[..at].trim_ascii_end().ends_with(b"define") => {}
+                None => found.unlisted = Some("`__has_include` of a macro"),
+            }
         }
-        let tells_time = ["__DATE__", "__TIME__", "__TIMESTAMP__"].iter().any(|name| text.contains_str(name));
-        found.unrepeatable = tells_time || includes_unlisted_files(text);
+        if includes_unlisted_files(text) {
+            found.unlisted = Some("`.incbin` or `.include`");
+        } else if text.contains_str("__has_embed") {
+            found.unlisted = Some("`__has_embed`");
+        }
+        found.time_macro = time_macro_in(text);
         found
     }
 }
@@ -83,15 +128,16 @@ mod tests {
             (b"e.h", false, Asking::Whether),
         ];
         assert_eq!(seen, expected);
-        assert!(!found.has_computed && !found.unrepeatable);
+        assert!(!found.has_computed && found.unlisted.is_none());
         assert!(Directives::of(b"#include CONFIG").has_computed);
     }
 
     #[test]
-    fn the_clock_and_embedded_files_do_not_repeat() {
-        for text in ["puts(__DATE__);", r#"asm(".incbin \"x\"");"#, ".include \"macros.s\""] {
-            assert!(Directives::of(text.as_bytes()).unrepeatable, "{text}");
+    fn the_clock_and_unlisted_files_are_noticed() {
+        assert_eq!(Directives::of(b"puts(__DATE__);").time_macro, Some("__DATE__"));
+        for text in [r#"asm(".incbin \"x\"");"#, ".include \"macros.s\"", "#if __has_include(SITE)"] {
+            assert!(Directives::of(text.as_bytes()).unlisted.is_some(), "{text}");
         }
-        assert!(!Directives::of(b"options.include = 1;").unrepeatable);
+        assert!(Directives::of(b"options.include = 1;\n#define __has_include(x) 0").unlisted.is_none());
     }
 }

@@ -4,14 +4,14 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use super::directives::{Asking, Directives, Include};
-use super::{Flags, Toolchain};
-use crate::exec::{Cancel, Command};
-use crate::fs::depfile::{self, Dialect};
+use super::directives::{Asking, DirectiveMemo, Directives, Include};
+use super::{Flags, headers_named_in};
+use crate::evidence::Evidence;
+use crate::exec::{Cancel, Command, PATH_SEPARATOR};
 use crate::fs::{Kind, PathId, is_absolute, sys};
-use crate::tools::invocation::{Foreseen, Run, Tracer};
+use crate::tools::invocation::{Model, Prescan, Run};
 use crate::tools::site::{output_of, reported_path};
-use crate::tools::{Invocation, Memo, Reads, Site, Word};
+use crate::tools::{Invocation, Site, Word};
 
 /// Where the compiler's list of headers is.
 #[derive(Clone, Copy, PartialEq)]
@@ -21,7 +21,9 @@ pub enum Listing {
     /// The command line has it written to this file.
     Written(PathId),
     /// The command is a scan.
-    Printed,
+    Printed { shows_includes: bool },
+    /// Only a scan of our own gives it.
+    Scanned,
 }
 
 pub struct Headers {
@@ -34,7 +36,7 @@ pub struct Headers {
     quote_dirs: Vec<PathId>,
     dirs: Vec<PathId>,
     forced: Vec<Word>,
-    installed: Arc<Memo<Option<Arc<Directives>>>>,
+    directives: Arc<DirectiveMemo>,
 }
 
 impl Headers {
@@ -42,15 +44,20 @@ impl Headers {
         site: &Site<'_>,
         source: PathId,
         flags: &Flags<'_>,
-        toolchain: &Toolchain,
+        own_dirs: &[PathId],
         (listing, scan): (Listing, Option<Command>),
         invocation: &mut Invocation,
     ) -> Self {
         let mut paths =
             |dirs: &[&[u8]]| dirs.iter().map(|dir| site.path(dir, invocation)).collect::<Vec<_>>();
-        let system =
-            [paths(&flags.system_dirs), toolchain.include_dirs.clone(), paths(&flags.late_dirs)].concat();
         let mut dirs = paths(&flags.include_dirs);
+        // The compiler lists these among its own, but searches them as if they were given with `-I`.
+        if let Some(list) = site.variable(b"CPATH").filter(|list| !list.is_empty()) {
+            dirs.extend(paths(&list.split(|&byte| byte == PATH_SEPARATOR).collect::<Vec<_>>()));
+        }
+        let by_variable = &dirs[flags.include_dirs.len()..];
+        let own_dirs = own_dirs.iter().copied().filter(|dir| !by_variable.contains(dir)).collect();
+        let system = [paths(&flags.system_dirs), own_dirs, paths(&flags.late_dirs)].concat();
         // The compiler ignores `-I` for a system directory.
         dirs.retain(|dir| !system.contains(dir));
         dirs.extend(system);
@@ -63,50 +70,59 @@ impl Headers {
             quote_dirs: paths(&flags.quote_dirs),
             dirs,
             forced: flags.forced_headers.iter().map(|name| name.to_vec()).collect(),
-            installed: site.toolbox.directives.clone(),
+            directives: site.toolbox.directives.clone(),
         }
     }
 
-    fn directives(&self, file: PathId) -> Option<Arc<Directives>> {
-        let read = || Some(Arc::new(Directives::of(&std::fs::read(file.to_path_buf()).ok()?)));
-        if file.is_within(self.root) {
-            return read();
-        }
-        // In watch mode the memo outlives changes.
-        self.installed.get([file.to_bytes(), sys::stamp(file).changed.to_le_bytes().into()].concat(), read)
-    }
-
-    fn digest_listing(&self, listing: &[u8], started: i64, reads: &mut Reads) -> Option<()> {
+    fn digest_listing(&self, listing: &[u8], started: i64, evidence: &mut Evidence) -> Option<()> {
+        let is_scan = matches!(self.listing, Listing::Printed { .. });
+        let shows_includes = self.listing == Listing::Printed { shows_includes: true };
         let mut files = vec![self.source];
-        for name in depfile::parse(listing, Dialect::Compiler).ok()?.into_iter().flat_map(|entry| entry.files)
-        {
+        for name in headers_named_in(listing, shows_includes, self.cwd).ok()? {
             let path = reported_path(self.cwd, &name);
-            if !is_absolute(&name) && !path.is_within(self.root) {
-                reads.files.push(self.root);
-            }
+            evidence.path_bound |= !is_absolute(&name) && !path.is_within(self.root);
             files.push(path);
         }
-        let mut search = Search::new(self, &files, started, reads);
-        let mut complete = files.len() > 1;
+        if files.len() == 1 && !is_scan {
+            return None;
+        }
+        let mut search = Search::new(self, &files, started, evidence);
         for name in &self.forced {
             search
                 .follow_first(&Include { name: name.clone(), quoted: true, kind: Asking::Include }, self.cwd);
         }
         for &file in &files {
-            // A scan with `-MG` lists headers that are yet to be generated.
-            let Some(directives) = self.directives(file) else {
-                complete = false;
+            let name = || file.display_from(self.cwd);
+            let Some(directives) = self.directives.of(file) else {
+                // A scan with `-MG` lists headers that are yet to be generated.
+                search.evidence.absent.push(file);
+                search.evidence.doubt(format!("{} cannot be read", name()));
                 continue;
             };
-            complete &= !directives.unrepeatable || self.listing == Listing::Printed;
             search.follow_all(file, &directives);
+            // A scan only says what to build first. The compile's own evidence has the rest.
+            if is_scan {
+                continue;
+            }
+            if let Some(cause) = directives.unlisted {
+                search.evidence.doubt(format!("{} has {cause}", name()));
+            }
+            if let Some(time_macro) = directives.time_macro {
+                search.evidence.note_unrepeatable(format!("it uses {time_macro}"));
+            }
         }
         search.explain_the_rest(&files);
-        (complete && !search.precompiled).then_some(())
+        Some(())
+    }
+
+    fn scan(&self, cancel: &Cancel, evidence: &mut Evidence) -> Option<()> {
+        let started = sys::file_clock();
+        let (listing, _) = output_of(self.scan.as_ref()?, cancel)?;
+        self.digest_listing(&listing, started, evidence)
     }
 }
 
-impl Tracer for Headers {
+impl Model for Headers {
     fn wants_report(&self) -> bool {
         self.listing == Listing::Asked
     }
@@ -115,20 +131,21 @@ impl Tracer for Headers {
         vec![b"-MD".to_vec(), b"-MF".to_vec(), report.to_vec()]
     }
 
-    fn collect(&self, run: &Run<'_>, reads: &mut Reads) -> Option<()> {
+    fn collect(&self, run: &Run<'_>, evidence: &mut Evidence) -> Option<()> {
         let file = match self.listing {
-            Listing::Printed => return self.digest_listing(run.stdout, run.started, reads),
-            Listing::Asked => run.report?,
-            Listing::Written(file) => file,
+            Listing::Printed { .. } => return self.digest_listing(run.stdout, run.started, evidence),
+            Listing::Asked => run.report,
+            Listing::Written(file) => Some(file),
+            Listing::Scanned => None,
         };
-        self.digest_listing(&std::fs::read(file.to_path_buf()).ok()?, run.started, reads)
+        let listing = file.and_then(|file| std::fs::read(file.to_path_buf()).ok()).unwrap_or_default();
+        self.digest_listing(&listing, run.started, evidence).or_else(|| self.scan(run.cancel, evidence))
     }
 
-    fn foresee(&self, _: &FxHashSet<PathId>, cancel: &Cancel) -> Option<Foreseen> {
-        let (started, mut reads) = (sys::file_clock(), Reads::default());
-        let (listing, _) = output_of(self.scan.as_ref()?, cancel)?;
-        self.digest_listing(&listing, started, &mut reads)?;
-        Some(Foreseen::Exactly(reads))
+    fn prescan(&self, _: &FxHashSet<PathId>, cancel: &Cancel) -> Option<Prescan> {
+        let mut evidence = Evidence::default();
+        self.scan(cancel, &mut evidence)?;
+        evidence.obstacle_to_storing(self.root).is_none().then_some(Prescan::Exactly(evidence))
     }
 }
 
@@ -137,28 +154,28 @@ struct Search<'a> {
     headers: &'a Headers,
     read: FxHashSet<PathId>,
     started: i64,
-    reads: &'a mut Reads,
+    evidence: &'a mut Evidence,
     followed: FxHashSet<(Include, Option<PathId>)>,
     explained: FxHashSet<PathId>,
     looked_at: FxHashSet<PathId>,
     /// The directories of the files in which a macro names a header.
     computing_dirs: Vec<PathId>,
-    /// A precompiled header may have stood in for some, which the list then lacks.
-    precompiled: bool,
+    /// The directives of which no candidate is in the list, with the directories of their files.
+    unmatched: Vec<(Include, PathId)>,
 }
 
 impl<'a> Search<'a> {
-    fn new(headers: &'a Headers, files: &[PathId], started: i64, reads: &'a mut Reads) -> Self {
+    fn new(headers: &'a Headers, files: &[PathId], started: i64, evidence: &'a mut Evidence) -> Self {
         Self {
             headers,
             read: files.iter().copied().collect(),
             started,
-            reads,
+            evidence,
             followed: FxHashSet::default(),
             explained: [headers.source].into_iter().collect(),
             looked_at: FxHashSet::default(),
             computing_dirs: Vec::new(),
-            precompiled: false,
+            unmatched: Vec::new(),
         }
     }
 
@@ -169,7 +186,7 @@ impl<'a> Search<'a> {
     }
 
     fn follow_all(&mut self, file: PathId, directives: &Directives) {
-        self.reads.files.push(file);
+        self.evidence.read.push(file);
         if directives.has_computed {
             self.computing_dirs.push(file.dir());
         }
@@ -185,9 +202,19 @@ impl<'a> Search<'a> {
 
     /// Only a compile's first header can be a precompiled one.
     fn follow_first(&mut self, include: &Include, home: PathId) {
-        for dir in self.dirs_for(include, home).into_iter().filter(|dir| dir.is_within(self.headers.root)) {
+        for dir in self.dirs_for(include, home) {
             let compiled = dir.join([&include.name[..], b".gch"].concat());
-            self.precompiled |= sys::stamp(compiled).kind.exists();
+            if sys::stamp(compiled).kind.exists() {
+                // It stands in for headers that the list then lacks.
+                self.evidence.read.push(compiled);
+                self.evidence
+                    .doubt(format!("{} is a precompiled header", compiled.display_from(self.headers.cwd)));
+            } else if dir.is_within(self.headers.root) {
+                self.evidence.absent.push(compiled);
+            }
+            if self.read.contains(&dir.join(&include.name)) {
+                break;
+            }
         }
         self.follow(include, home);
     }
@@ -200,7 +227,9 @@ impl<'a> Search<'a> {
             Asking::Next => dirs.iter().rposition(was_read),
             Asking::Whether => dirs.len().checked_sub(1),
         };
-        // If no candidate was read, the directive was never reached.
+        if end.is_none() {
+            self.unmatched.push((include.clone(), home));
+        }
         for &dir in end.map_or(&[][..], |end| &dirs[..=end]) {
             let by_project = home.is_within(self.headers.root);
             self.look_at(dir, &include.name, by_project, include.kind == Asking::Whether);
@@ -219,10 +248,10 @@ impl<'a> Search<'a> {
         let stamp = sys::stamp(place);
         if stamp.kind == Kind::Missing {
             let empty = self.widest_gap(dir, place, by_project);
-            self.reads.absent.push(empty);
+            self.evidence.absent.push(empty);
         } else if presence_counts || stamp.kind.is_file() && stamp.changed >= self.started {
             // One that came while the compiler ran is reported too, so that the result is not trusted.
-            self.reads.files.push(place);
+            self.evidence.read.push(place);
         }
     }
 
@@ -235,8 +264,34 @@ impl<'a> Search<'a> {
         place.ancestors().skip(1).take_while(missing).last().unwrap_or(place)
     }
 
+    /// A directive without a candidate in the list was never reached, or else the compiler has another name for its
+    /// file: the one behind a symbolic link, or a twin with `#pragma once`, which it tells by size and time.
+    fn follow_other_names(&mut self, files: &[PathId]) {
+        let any_unexplained = files.iter().any(|file| !self.explained.contains(file));
+        let mut unmatched = std::mem::take(&mut self.unmatched);
+        unmatched.retain(|(_, home)| any_unexplained || home.is_within(self.headers.root));
+        if unmatched.is_empty() {
+            return;
+        }
+        let likeness = |stamp: crate::fs::Stamp| (stamp.size, stamp.modified / 1_000_000_000);
+        let listed: FxHashSet<_> = files.iter().map(|&file| likeness(sys::stamp(file))).collect();
+        for (include, home) in unmatched {
+            let places = self.dirs_for(&include, home).into_iter().map(|dir| dir.join(&include.name));
+            let found =
+                places.map(|place| (place, sys::stamp(place))).find(|(_, stamp)| stamp.kind.is_file());
+            if let Some((place, stamp)) = found
+                && listed.contains(&likeness(stamp))
+            {
+                self.evidence.read.push(place);
+                self.read.insert(place);
+                self.follow(&include, home);
+            }
+        }
+    }
+
     /// A header that no directive names may have been asked for under any name that leads to it.
     fn explain_the_rest(&mut self, files: &[PathId]) {
+        self.follow_other_names(files);
         let homes = std::mem::take(&mut self.computing_dirs);
         let bases = [&homes[..], &self.headers.quote_dirs, &self.headers.dirs].concat();
         let unexplained: Vec<_> = files.iter().filter(|file| !self.explained.contains(file)).collect();

@@ -4,16 +4,16 @@ use std::sync::Arc;
 
 use bstr::ByteSlice;
 
-use super::flags::{Flags, Language};
+use super::flags::{Flags, Language, is_for_this_machine};
 use crate::exec::PATH_SEPARATOR;
 use crate::fs::{PathId, is_absolute};
 use crate::tools::program::Family;
 use crate::tools::site::{labelled, reported_path, streams};
-use crate::tools::{Footprint, Site, Word};
+use crate::tools::{Site, ToolchainFiles, Word};
 
 /// What compiles one language.
 pub struct Toolchain {
-    pub footprint: Arc<Footprint>,
+    pub installed: Arc<ToolchainFiles>,
     /// Its assembler is no script.
     pub is_genuine: bool,
     /// Where it looks for headers by itself, in order, and first the places that do not exist yet.
@@ -22,17 +22,17 @@ pub struct Toolchain {
 
 /// The answer to `-print-search-dirs`.
 pub struct SearchDirs {
-    pub footprint: Footprint,
+    pub installed: ToolchainFiles,
     pub programs: Vec<PathId>,
     pub libraries: Vec<PathId>,
 }
 
 impl Site<'_> {
     pub fn search_dirs(&self, driver: PathId, target: &[Word]) -> Option<SearchDirs> {
-        let mut footprint = Footprint::default();
-        footprint.add_file(driver, self.observer);
+        let mut installed = ToolchainFiles::default();
+        installed.add_file(driver, self.observer);
         let args = [target, &[b"-print-search-dirs".to_vec()]].concat();
-        let answer = self.ask(driver, &args, Family::Gcc.variables(), footprint.digest())?;
+        let answer = self.ask(driver, &args, Family::Gcc.variables(), installed.digest())?;
         let dirs = |label| {
             let list = labelled(streams(&answer).0, label)?.split(|&byte| byte == PATH_SEPARATOR);
             let mut dirs: Vec<PathId> = Vec::new();
@@ -45,9 +45,23 @@ impl Site<'_> {
         };
         let (programs, libraries) = (dirs("programs: =")?, dirs("libraries: =")?);
         if let Some(dir) = labelled(&answer, "install:") {
-            footprint.add_file(reported_path(self.cwd, dir).join("specs"), self.observer);
+            installed.add_file(reported_path(self.cwd, dir).join("specs"), self.observer);
         }
-        Some(SearchDirs { footprint, programs, libraries })
+        Some(SearchDirs { installed, programs, libraries })
+    }
+
+    /// What the driver makes of the flags like `-march=native` among `args`. The answer is not kept beyond this run,
+    /// since a project may be moved to another machine.
+    pub fn resolve_native(&self, driver: PathId, args: &[Word]) -> Option<Vec<u8>> {
+        let mut question: Vec<_> = args.iter().filter(|arg| is_for_this_machine(arg)).cloned().collect();
+        question.extend(["-###", "-E", "-x", "c", "-"].map(Word::from));
+        self.toolbox.answers.get([driver.to_bytes(), question.join(&0)].join(&0), || {
+            let answer = self.ask_afresh(driver, &question)?;
+            // The line of the compiler proper. Clang's also names the directory.
+            let line =
+                streams(&answer).1.lines().find(|line| line.starts_with(b" ") && line.contains_str("cc1"))?;
+            Some(bstr::join(" ", line.fields().filter(|word| !word.contains(&b'/'))))
+        })
     }
 
     pub fn c_toolchain(
@@ -62,28 +76,28 @@ impl Site<'_> {
         let key = self.key(&words, Family::Gcc.variables());
         self.toolbox
             .c_toolchains
-            .get(key, || self.shared().survey_c(driver, is_cxx, &flags.target).map(Arc::new))
+            .get(key, || self.shared().inspect_c(driver, is_cxx, &flags.target).map(Arc::new))
     }
 
-    fn survey_c(&self, driver: PathId, is_cxx: bool, target: &[Word]) -> Option<Toolchain> {
-        let SearchDirs { mut footprint, programs, .. } = self.search_dirs(driver, target)?;
+    fn inspect_c(&self, driver: PathId, is_cxx: bool, target: &[Word]) -> Option<Toolchain> {
+        let SearchDirs { mut installed, programs, .. } = self.search_dirs(driver, target)?;
         let (language, proper) = if is_cxx { ("c++", "cc1plus") } else { ("c", "cc1") };
         let proper = self.find_program(proper.as_bytes(), &programs);
         let assembler = self.find_program(b"as", &programs);
-        footprint.merge(&proper.footprint);
-        footprint.merge(&assembler.footprint);
+        installed.merge(&proper.installed);
+        installed.merge(&assembler.installed);
         let args = [target, &["-E", "-v", "-x", language, "-"].map(Word::from)].concat();
-        let answer = self.ask(driver, &args, Family::Gcc.variables(), footprint.digest())?;
+        let answer = self.ask(driver, &args, Family::Gcc.variables(), installed.digest())?;
         let report = streams(&answer).1;
         // Apple's `clang` is a stub that stays the same when the compiler behind it changes.
         let is_clang = labelled(report, "InstalledDir:")
-            .map(|dir| footprint.add_file(self.cwd.join(dir).join("clang"), self.observer));
+            .map(|dir| installed.add_file(self.cwd.join(dir).join("clang"), self.observer));
         let dirs = include_dirs(report)?;
         Some(Toolchain {
             is_genuine: (is_clang.is_some() || proper.real.is_some() && assembler.is_genuine)
                 && dirs.iter().all(|dir| is_absolute(dir)),
             include_dirs: dirs.into_iter().map(|dir| reported_path(self.cwd, dir)).collect(),
-            footprint: Arc::new(footprint),
+            installed: Arc::new(installed),
         })
     }
 }

@@ -7,11 +7,11 @@ use bstr::ByteSlice;
 use crate::fs::PathId;
 use crate::tools::program::Family;
 use crate::tools::site::streams;
-use crate::tools::{Footprint, Invocation, Site, Word, among};
+use crate::tools::{Invocation, Site, ToolchainFiles, Word, among};
 
 /// What `ocamlfind` makes of its own options.
 pub struct Expansion {
-    footprint: Arc<Footprint>,
+    installed: Arc<ToolchainFiles>,
     /// The compiler, and the arguments that it gets besides the user's.
     argv: Vec<Word>,
 }
@@ -28,9 +28,14 @@ pub fn examine_findlib(
     args: &[Word],
     invocation: &mut Invocation,
 ) -> Option<()> {
-    let (tool, args) =
-        args.split_first().filter(|(tool, _)| among(tool, "ocamlc ocamlopt ocamldep c opt dep"))?;
-    let (mut own, mut passed) = (vec![tool.clone(), b"-only-show".to_vec()], Vec::new());
+    let (toolchain, args) = args.split_at(if args.len() > 2 && args[0] == b"-toolchain" { 2 } else { 0 });
+    let (tool, args) = args.split_first()?;
+    if tool == b"ocamlmklib" {
+        return super::examine_mklib(site, args, invocation);
+    } else if !among(tool, "ocamlc ocamlopt ocamldep c opt dep") {
+        return None;
+    }
+    let (mut own, mut passed) = ([toolchain, &[tool.clone(), b"-only-show".to_vec()]].concat(), Vec::new());
     let mut args = args.iter().cloned();
     while let Some(arg) = args.next() {
         let value = if among(&arg, OWN_VALUED) || among(&arg, COMPILER_VALUED) { args.next() } else { None };
@@ -38,8 +43,9 @@ pub fn examine_findlib(
         list.extend([arg].into_iter().chain(value));
     }
     let key = site.key(&[&program.to_bytes(), &own.join(&0)], Family::Ocamlfind.variables());
-    let expansion = site.toolbox.findlib.get(key, || site.shared().expand(program, &own).map(Arc::new))?;
-    invocation.uses(&expansion.footprint);
+    let expansion =
+        site.toolbox.findlib.get(key, || site.shared().expand(program, toolchain, &own).map(Arc::new))?;
+    invocation.uses(&expansion.installed);
     let (compiler, added) =
         expansion.argv.split_first().filter(|(name, _)| Family::of(name) != Family::Ocamlfind)?;
     // `-I @pkg` and `@pkg/file` are resolved by `ocamlfind`; the letters of a warning list are not.
@@ -52,36 +58,39 @@ pub fn examine_findlib(
 }
 
 impl Site<'_> {
-    fn expand(&self, program: PathId, own: &[Word]) -> Option<Expansion> {
-        let mut footprint = Footprint::default();
-        footprint.add_file(program, self.observer);
-        let ask = |args: &[Word], footprint: &Footprint| {
-            let answer = self.ask(program, args, Family::Ocamlfind.variables(), footprint.digest())?;
+    fn expand(&self, program: PathId, toolchain: &[Word], own: &[Word]) -> Option<Expansion> {
+        let mut installed = ToolchainFiles::default();
+        installed.add_file(program, self.observer);
+        let ask = |args: &[Word], installed: &ToolchainFiles| {
+            let answer = self.ask(program, args, Family::Ocamlfind.variables(), installed.digest())?;
             Some(streams(&answer).0.trim_ascii().to_vec())
         };
-        let conf = ask(&["printconf", "conf"].map(Word::from), &footprint)?;
-        footprint.add_file(self.cwd.join(&conf), self.observer);
-        footprint.add_files(self.cwd.join([&conf[..], b".d"].concat()), ".conf", self.observer);
-        let path = ask(&["printconf", "path"].map(Word::from), &footprint)?;
+        let conf = ask(&["printconf", "conf"].map(Word::from), &installed)?;
+        installed.add_file(self.cwd.join(&conf), self.observer);
+        installed.add_files(self.cwd.join([&conf[..], b".d"].concat()), ".conf", self.observer);
+        let path = ask(&[toolchain, &["printconf", "path"].map(Word::from)].concat(), &installed)?;
         let dirs: Vec<_> = path.lines().map(|dir| self.cwd.join(dir)).collect();
         let named =
             own.windows(2).filter(|pair| pair[0] == b"-package").flat_map(|pair| package_names(&pair[1]));
         let threads = own.iter().any(|word| word.ends_with(b"thread")).then(|| b"threads".to_vec());
-        self.add_descriptions(named.chain(threads).collect(), &dirs, &mut footprint);
-        let shown = ask(own, &footprint)?;
-        footprint.add_text(&shown);
-        Some(Expansion { footprint: Arc::new(footprint), argv: shown_words(shown.lines().next_back()?) })
+        self.add_descriptions(named.chain(threads).collect(), &dirs, &mut installed);
+        // The answer names the packages' folders, so it also rests on where each `META` file lies.
+        let mut basis = installed.clone();
+        installed.files.iter().for_each(|file| basis.add_text(&file.to_bytes()));
+        let shown = ask(own, &basis)?;
+        installed.add_text(&shown);
+        Some(Expansion { installed: Arc::new(installed), argv: shown_words(shown.lines().next_back()?) })
     }
 
     /// Adds the `META` files of `packages` and of all that they may require.
-    fn add_descriptions(&self, mut packages: Vec<Word>, dirs: &[PathId], footprint: &mut Footprint) {
+    fn add_descriptions(&self, mut packages: Vec<Word>, dirs: &[PathId], installed: &mut ToolchainFiles) {
         let mut next = 0;
         while let Some(package) = packages.get(next).cloned() {
             next += 1;
             let places =
                 |dir: &PathId| [dir.join(&package).join("META"), dir.join([b"META.", &package[..]].concat())];
-            for file in dirs.iter().flat_map(places).filter(|&file| footprint.add_file(file, self.observer)) {
-                for required in requirements(&std::fs::read(file.to_path_buf()).unwrap_or_default()) {
+            for file in dirs.iter().flat_map(places).filter(|&file| installed.add_file(file, self.observer)) {
+                for required in requirements(&self.observer.read(file).unwrap_or_default()) {
                     if !packages.contains(&required) {
                         packages.push(required);
                     }

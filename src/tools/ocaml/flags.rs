@@ -31,7 +31,7 @@ pub struct Flags<'a> {
     pub include_dirs: Vec<&'a [u8]>,
     pub opened: Vec<&'a [u8]>,
     pub interface_suffix: Option<&'a str>,
-    /// Preprocessors and other shell commands.
+    /// Preprocessors, as shell commands.
     pub commands: Vec<&'a [u8]>,
     pub threads: bool,
     pub debug: bool,
@@ -40,8 +40,12 @@ pub struct Flags<'a> {
     pub absolute_names: bool,
     pub custom: bool,
     pub shared: bool,
-    /// Something here may read or write files that we cannot name.
-    pub unknown: bool,
+    /// `-cc`
+    pub c_compiler: Option<&'a [u8]>,
+    pub c_sources: Vec<&'a [u8]>,
+    pub keeps_assembly: bool,
+    /// The first word that may read or write files that we cannot name.
+    pub unknown: Option<&'a [u8]>,
 }
 
 /// Each may also start with `-no-` or `-no`.
@@ -60,11 +64,22 @@ impl<'a> Flags<'a> {
         while let Some(arg) = args.next() {
             if !arg.starts_with(b"-") {
                 flags.add_file(arg);
-            } else if !flags.add_switch(arg) {
-                flags.unknown |= flags.add_valued(arg, &mut args).is_none();
+            } else if !flags.add_switch(arg) && flags.add_valued(arg, &mut args).is_none() {
+                flags.keeps_assembly |= arg == b"-S";
+                flags.unknown.get_or_insert(arg);
             }
         }
         flags
+    }
+
+    /// The extensions of what is written beside a compiled interface or implementation, for other tools to read.
+    pub fn by_products(&self, of_interface: bool) -> impl Iterator<Item = &'static str> {
+        let all = [
+            (if of_interface { ".cmti" } else { ".cmt" }, self.typed_trees),
+            (".annot", self.annotations && !of_interface),
+            (".s", self.keeps_assembly && !of_interface),
+        ];
+        all.into_iter().filter(|(_, is_written)| *is_written).map(|(extension, _)| extension)
     }
 
     fn add_file(&mut self, name: &'a [u8]) {
@@ -73,7 +88,10 @@ impl<'a> Flags<'a> {
             b".mli" => self.sources.push(Source { name, is_interface: true }),
             b".cmo" | b".cma" | b".cmx" | b".cmxa" | b".cmi" => self.objects.push(name),
             b".o" | b".obj" | b".a" | b".lib" | b".so" => self.c_words.push(name.to_vec()),
-            _ => self.unknown = true,
+            extension => {
+                self.c_sources.extend((extension == b".c").then_some(name));
+                self.unknown.get_or_insert(name);
+            }
         }
     }
 
@@ -107,7 +125,8 @@ impl<'a> Flags<'a> {
                 self.sources.push(Source { name: rest.next()?, is_interface: arg == b"-intf" })
             }
             b"-intf-suffix" => self.interface_suffix = Some(rest.next()?.to_str().ok()?),
-            b"-pp" | b"-ppx" | b"-cc" => self.commands.push(rest.next()?),
+            b"-pp" | b"-ppx" => self.commands.push(rest.next()?),
+            b"-cc" => self.c_compiler = Some(rest.next()?),
             b"-ccopt" | b"-cclib" => self.c_words.extend(shell_words(rest.next()?)?),
             _ if among(arg, VALUED) => _ = rest.next()?,
             _ => return None,
@@ -134,7 +153,7 @@ mod tests {
         let args =
             words("-warn-error A -w -a -g -no-alias-deps -noassert -bin-annot -I . -I +str -o a.cmx -c a.ml");
         let flags = Flags::parse(&args);
-        assert!(!flags.unknown && flags.debug && flags.typed_trees);
+        assert!(flags.unknown.is_none() && flags.debug && flags.typed_trees);
         assert_eq!(flags.goal, Goal::Compile);
         assert_eq!(flags.sources, [Source { name: b"a.ml", is_interface: false }]);
         assert_eq!(flags.include_dirs, [&b"."[..], b"+str"]);
@@ -144,7 +163,7 @@ mod tests {
     fn flags_that_may_touch_files_are_not() {
         for flag in ["-S", "-args more", "-output-obj", "-use-runtime r", "-ccopt `x`", "-i", "stub.c", "-o"]
         {
-            assert!(Flags::parse(&words(&format!("-c a.ml {flag}"))).unknown, "{flag}");
+            assert!(Flags::parse(&words(&format!("-c a.ml {flag}"))).unknown.is_some(), "{flag}");
         }
     }
 }

@@ -13,11 +13,15 @@ pub enum Generator {
 /// Without `-modules` its answer depends on which files there are.
 pub fn examine_dep(site: &Site<'_>, args: &[Word], invocation: &mut Invocation) -> Option<()> {
     invocation.stays_local = true;
-    let (mut sources, mut understood) = (Vec::new(), args.iter().any(|arg| arg == b"-modules"));
+    let lists_modules = args.iter().any(|arg| arg == b"-modules");
+    let (mut sources, mut understood) = (Vec::new(), lists_modules);
     let mut args = args.iter();
     while let Some(arg) = args.next() {
         match &arg[..] {
-            b"-pp" | b"-ppx" => site.unknown_command(args.next()?, invocation),
+            b"-pp" | b"-ppx" => {
+                invocation.preprocesses_text |= arg == b"-pp";
+                site.unknown_command(args.next()?, invocation);
+            }
             b"-impl" | b"-intf" => sources.push(site.path(args.next()?, invocation)),
             b"-I" | b"-open" | b"-ml-synonym" | b"-mli-synonym" => _ = args.next()?,
             [b'-', ..] => {
@@ -26,8 +30,35 @@ pub fn examine_dep(site: &Site<'_>, args: &[Word], invocation: &mut Invocation) 
             name => sources.push(site.path(name, invocation)),
         }
     }
-    invocation.trace_with(Named(sources));
+    invocation.add_model(Named(sources));
+    if !lists_modules {
+        invocation.unrepeatable =
+            Some("what ocamldep prints without -modules depends on which files exist".into());
+    }
     understood.then_some(())
+}
+
+/// `ocamlmklib` runs other tools, so only what it writes is known beforehand.
+pub fn examine_mklib(site: &Site<'_>, args: &[Word], invocation: &mut Invocation) -> Option<()> {
+    invocation.doubt("ocamlmklib runs other tools");
+    let value = |flag: &[u8]| args.windows(2).rfind(|pair| pair[0] == flag).map(|pair| &pair[1][..]);
+    let has = |extensions| args.iter().any(|arg| among(split_extension(arg).1, extensions));
+    let name = value(b"-o").unwrap_or(b"a");
+    let (library, stubs) =
+        (site.path(name, invocation), site.path(value(b"-oc").unwrap_or(name), invocation));
+    let files = [
+        (stubs, "lib", ".a", ".o .a .obj"),
+        (stubs, "dll", ".so", ".o .a .obj"),
+        (library, "", ".cma", ".cmo .cma .ml"),
+        (library, "", ".cmxa", ".cmx .ml"),
+        (library, "", ".a", ".cmx .ml"),
+    ];
+    for (base, prefix, extension, _) in files.into_iter().filter(|file| has(file.3)) {
+        invocation
+            .outputs
+            .push(base.dir().join([prefix.as_bytes(), base.name().bytes(), extension.as_bytes()].concat()));
+    }
+    Some(())
 }
 
 impl Generator {
@@ -82,13 +113,12 @@ pub fn examine_generator(
             name => sources.push(name),
         }
     }
-    understood.then_some(())?;
     let base = base.or_else(|| Some(split_extension(sources.first()?).0))?;
     for extension in extensions {
         let output = site.path(&[base, extension.as_bytes()].concat(), invocation);
         invocation.outputs.push(output);
     }
     let sources = sources.iter().map(|name| site.path(name, invocation)).collect();
-    invocation.trace_with(Named(sources));
-    Some(())
+    invocation.add_model(Named(sources));
+    understood.then_some(())
 }

@@ -9,8 +9,8 @@ use super::LoadPath;
 use super::marshal::description;
 use crate::exec::Cancel;
 use crate::fs::{PathId, Symbol, sys};
-use crate::tools::invocation::{Foreseen, Run, Tracer};
-use crate::tools::{Reads, Word, starts_among};
+use crate::tools::invocation::{Model, Prescan, Run};
+use crate::tools::{Evidence, Word, starts_among, with_extension};
 
 pub struct Imports {
     /// The `.cmi`, `.cmo` or `.cmx` that the command writes.
@@ -51,10 +51,26 @@ fn imports_of(file: PathId) -> Option<Vec<Import>> {
 }
 
 /// The two names under which the file of a module may be kept, the usual one first.
-fn spellings(file: &[u8]) -> [Symbol; 2] {
-    let mut lower = file.to_vec();
-    lower.iter_mut().take(1).for_each(u8::make_ascii_lowercase);
-    [Symbol::new(lower), Symbol::new(file)]
+pub fn spellings(file: &[u8]) -> [Symbol; 2] {
+    // Since OCaml 5.3 the first letter may have an accent. Any other bytes are left alone.
+    let (first, length) = bstr::decode_utf8(file);
+    let Some(first) = first else { return [Symbol::new(file); 2] };
+    let spellings = [first.to_lowercase().to_string(), first.to_uppercase().to_string()];
+    spellings.map(|letter| Symbol::new([letter.as_bytes(), &file[length..]].concat()))
+}
+
+/// For `Stdlib__List.cmi`, the `list.cmi` that would be taken for `List` if it were anywhere on the load path.
+pub fn shadowing_file(file: &[u8]) -> Option<Word> {
+    let name = file.strip_prefix(b"Stdlib__").or_else(|| file.strip_prefix(b"stdlib__"))?;
+    name.ends_with(b".cmi").then(|| spellings(name)[0].bytes().to_vec())
+}
+
+/// Whether this build is likely to compile `place`, when seen from `cwd`. The scanner then decides if it counts: were
+/// its absence followed, a compile that ran just before it was made would run again.
+pub fn is_built_here(place: PathId, cwd: PathId) -> bool {
+    let exists = |path: PathId| sys::stamp(path).kind.exists();
+    (place.dir() == cwd || exists(place.dir().join("OMakefile")))
+        && [".ml", ".mli", ".mll", ".mly"].iter().any(|extension| exists(with_extension(place, extension)))
 }
 
 impl Imports {
@@ -77,31 +93,47 @@ impl Imports {
     /// Every capitalised word of the source, and the unit's own name.
     fn possible_modules(&self) -> Option<Vec<Word>> {
         let text = [std::fs::read(self.source?.to_path_buf()).ok()?, self.opened.join(&b' ')].join(&b' ');
-        let words = text.split(|&byte| !byte.is_ascii_alphanumeric() && !b"_'".contains(&byte));
+        let words =
+            text.split(|&byte| byte.is_ascii() && !byte.is_ascii_alphanumeric() && !b"_'".contains(&byte));
         let own = crate::tools::split_extension(self.unit.name().bytes()).0;
-        let names = words.filter(|word| word.first().is_some_and(u8::is_ascii_uppercase)).chain([own]);
+        let names =
+            words.filter(|word| bstr::decode_utf8(word).0.is_some_and(char::is_uppercase)).chain([own]);
         Some(names.collect::<FxHashSet<_>>().into_iter().map(<[u8]>::to_vec).collect())
     }
 }
 
-impl Tracer for Imports {
-    fn collect(&self, run: &Run<'_>, reads: &mut Reads) -> Option<()> {
+impl Model for Imports {
+    fn collect(&self, run: &Run<'_>, evidence: &mut Evidence) -> Option<()> {
         let known: FxHashSet<Symbol> =
             run.declared.iter().chain(&self.written).map(|path| path.name()).collect();
+        let mut named = None;
         for Import { file, checked } in imports_of(self.unit)? {
+            if let Some(rival) = shadowing_file(&file) {
+                let named = named.get_or_insert_with(|| self.possible_modules().unwrap_or_default());
+                if named
+                    .iter()
+                    .any(|name| file["Stdlib__".len()..file.len() - ".cmi".len()].eq_ignore_ascii_case(name))
+                {
+                    let places =
+                        self.load_path.0.iter().filter(|dir| !dir.installed).map(|dir| dir.path.join(&rival));
+                    evidence.absent.extend(places.filter(|&place| {
+                        !sys::stamp(place).kind.exists() && !is_built_here(place, self.unit.dir())
+                    }));
+                }
+            }
             if !checked || spellings(&file).iter().any(|name| known.contains(name)) {
                 continue;
             }
             let mut passed = Vec::new();
             if let Some(found) = self.resolve(&file, &mut passed) {
-                reads.files.push(found);
-                reads.absent.extend(passed);
+                evidence.read.push(found);
+                evidence.absent.extend(passed);
             }
         }
         Some(())
     }
 
-    fn foresee(&self, _: &FxHashSet<PathId>, _: &Cancel) -> Option<Foreseen> {
+    fn prescan(&self, _: &FxHashSet<PathId>, _: &Cancel) -> Option<Prescan> {
         let is_native = self.unit.name().bytes().ends_with(b".cmx");
         let extensions: &[&[u8]] = if is_native { &[b".cmi", b".cmx"] } else { &[b".cmi"] };
         let files_of =
@@ -120,6 +152,6 @@ impl Tracer for Imports {
                 waiting.extend(files_of(crate::tools::split_extension(&import.file).0));
             }
         }
-        Some(Foreseen::AtMost(files))
+        Some(Prescan::AtMost(files))
     }
 }

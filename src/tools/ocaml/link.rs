@@ -1,5 +1,8 @@
 //! The objects and archives that OCaml reads to make a library or a program, and the C link that may follow.
 
+use std::sync::Arc;
+
+use bstr::ByteSlice;
 use rustc_hash::FxHashSet;
 
 use super::flags::shell_words;
@@ -7,10 +10,10 @@ use super::marshal::description;
 use super::{Backend, Compiler, LoadPath};
 use crate::exec::Cancel;
 use crate::fs::{PathId, is_absolute, sys};
-use crate::tools::invocation::{Foreseen, Run, Tracer};
-use crate::tools::linker::{Libraries, Passing};
+use crate::tools::invocation::{Model, Prescan, Run};
+use crate::tools::linker::{Libraries, Linker, Passing};
 use crate::tools::program::Family;
-use crate::tools::{Invocation, Reads, Word, gcc, split_extension, starts_among, with_extension};
+use crate::tools::{Evidence, Invocation, Word, gcc, split_extension, starts_among, with_extension};
 
 /// Files of the command line, which OCaml looks for along its load path.
 pub struct Objects {
@@ -35,7 +38,7 @@ impl Objects {
     }
 
     /// Returns the archives among them.
-    fn find(&self, declared: &FxHashSet<PathId>, reads: &mut Reads) -> Option<Vec<PathId>> {
+    fn find(&self, declared: &FxHashSet<PathId>, evidence: &mut Evidence) -> Vec<PathId> {
         let exists = |path: PathId| declared.contains(&path) || sys::stamp(path).kind.exists();
         let mut archives = Vec::new();
         for name in &self.names {
@@ -43,16 +46,20 @@ impl Objects {
             let found = if is_absolute(name) || starts_among(name, "./ ../") {
                 self.cwd.join(name)
             } else {
-                let position = places.clone().position(exists)?;
-                reads.absent.extend(places.clone().take(position));
-                places.clone().nth(position)?
+                let Some((position, found)) = places.clone().enumerate().find(|&(_, place)| exists(place))
+                else {
+                    evidence.doubt(format!("{} is not on the load path", String::from_utf8_lossy(name)));
+                    continue;
+                };
+                evidence.absent.extend(places.take(position));
+                found
             };
-            reads.files.push(found);
+            evidence.read.push(found);
             match split_extension(name).1 {
-                b".cmx" => reads.files.push(with_extension(found, self.object_extension)),
+                b".cmx" => evidence.read.push(with_extension(found, self.object_extension)),
                 b".cmxa" => {
                     // An empty library has no archive of code.
-                    reads.files.extend(
+                    evidence.read.extend(
                         Some(with_extension(found, self.archive_extension)).filter(|&code| exists(code)),
                     );
                     archives.push(found);
@@ -61,18 +68,20 @@ impl Objects {
                 _ => {}
             }
         }
-        Some(archives)
+        archives
     }
 }
 
-impl Tracer for Objects {
-    fn collect(&self, run: &Run<'_>, reads: &mut Reads) -> Option<()> {
-        self.find(run.declared, reads).map(drop)
+impl Model for Objects {
+    fn collect(&self, run: &Run<'_>, evidence: &mut Evidence) -> Option<()> {
+        self.find(run.declared, evidence);
+        Some(())
     }
 
-    fn foresee(&self, declared: &FxHashSet<PathId>, _: &Cancel) -> Option<Foreseen> {
-        let mut reads = Reads::default();
-        self.find(declared, &mut reads).map(|_| Foreseen::Exactly(reads))
+    fn prescan(&self, declared: &FxHashSet<PathId>, _: &Cancel) -> Option<Prescan> {
+        let mut evidence = Evidence::default();
+        self.find(declared, &mut evidence);
+        (!evidence.is_partial()).then_some(Prescan::Exactly(evidence))
     }
 }
 
@@ -84,7 +93,7 @@ fn recorded_c_words(archive: PathId) -> Option<Vec<Word>> {
         values.fields(values.top()).iter().filter_map(|&field| values.list(field, |text| values.text(text)));
     let mut words = Vec::new();
     for text in lists.flatten() {
-        words.extend(shell_words(&bstr::ByteSlice::replace(text, "$CAMLORIGIN", archive.dir().to_bytes()))?);
+        words.extend(shell_words(&text.replace("$CAMLORIGIN", archive.dir().to_bytes()))?);
     }
     Some(words)
 }
@@ -98,32 +107,31 @@ struct Link {
     headers: Vec<PathId>,
 }
 
-impl Tracer for Link {
+impl Model for Link {
     fn wants_report(&self) -> bool {
-        true
+        self.libraries.wants_report()
     }
 
     fn arguments(&self, report: &[u8]) -> Vec<Word> {
         self.libraries.arguments(report)
     }
 
-    fn collect(&self, run: &Run<'_>, reads: &mut Reads) -> Option<()> {
-        reads.files.extend(self.headers.iter().filter(|&&header| sys::stamp(header).kind.exists()));
-        let archives = self.objects.find(run.declared, reads)?;
-        if !self.always_links_c && sys::stamp(run.report?).size == 0 {
+    fn collect(&self, run: &Run<'_>, evidence: &mut Evidence) -> Option<()> {
+        evidence.read.extend(self.headers.iter().filter(|&&header| sys::stamp(header).kind.exists()));
+        let archives = self.objects.find(run.declared, evidence);
+        if !self.always_links_c && run.report.is_some_and(|report| sys::stamp(report).size == 0) {
             return Some(());
         }
-        let words = archives
-            .into_iter()
-            .map(recorded_c_words)
-            .collect::<Option<Vec<_>>>()
-            .map(|words| words.concat());
-        let flags = gcc::Flags::parse(words.as_deref().unwrap_or_default());
-        let dirs: Vec<_> = flags.library_dirs.iter().map(|dir| self.objects.cwd.join(dir)).collect();
-        self.libraries.digest_report(run, &dirs, reads).filter(|()| words.is_some() && !flags.unknown)
+        let recorded: Vec<_> = archives.into_iter().map(recorded_c_words).collect();
+        let words: Vec<Word> = recorded.iter().flatten().flatten().cloned().collect();
+        let flags = gcc::Flags::parse(&words);
+        if flags.unknown.is_some() || recorded.contains(&None) {
+            evidence.doubt("a library brings flags for the C linker that are not understood");
+        }
+        self.libraries.digest_report(run, &flags, evidence)
     }
 
-    fn foresee(&self, _: &FxHashSet<PathId>, _: &Cancel) -> Option<Foreseen> {
+    fn prescan(&self, _: &FxHashSet<PathId>, _: &Cancel) -> Option<Prescan> {
         None
     }
 }
@@ -132,7 +140,7 @@ impl Compiler<'_> {
     pub(super) fn link(&self, invocation: &mut Invocation) -> Option<()> {
         let (site, toolchain, native) = (self.site, self.toolchain, self.backend == Backend::Native);
         invocation.stays_local = true;
-        invocation.path_bound |= self.flags.debug;
+        invocation.embeds_path |= self.flags.debug;
         let output = self.output(invocation)?;
         invocation.outputs.push(output);
         self.use_helper(&toolchain.assembler, invocation);
@@ -142,14 +150,11 @@ impl Compiler<'_> {
                 if native { ["stdlib.cmxa", "std_exit.cmx"] } else { ["stdlib.cma", "std_exit.cmo"] };
             objects.names.extend(implied.map(|name| toolchain.library.join(name).to_bytes()));
         }
-        let Some(libraries) = self.c_link(invocation) else {
-            invocation.trace_with(objects);
-            return None;
-        };
+        let libraries = self.c_link(invocation);
         let headers = if native { &[][..] } else { &["camlheader", "runtime-launch-info"] };
         let headers = headers.iter().map(|name| toolchain.library.join(name)).collect();
         site.add_variables(Family::Gcc.variables(), invocation);
-        invocation.trace_with(Link {
+        invocation.add_model(Link {
             objects,
             libraries,
             always_links_c: native || self.flags.custom,
@@ -158,23 +163,34 @@ impl Compiler<'_> {
         Some(())
     }
 
-    fn c_link(&self, invocation: &mut Invocation) -> Option<Libraries> {
-        let name = &self.toolchain.c_compiler;
-        let driver = self.site.program(name, invocation);
+    fn c_link(&self, invocation: &mut Invocation) -> Libraries {
         let flags = gcc::Flags::parse(&self.flags.c_words);
-        if !driver.is_genuine || flags.unknown || !flags.sources.is_empty() {
-            invocation.doubt();
+        if let Some(word) = flags.unknown.or(flags.native).or(flags.sources.first().map(|source| source.0)) {
+            invocation.doubt_word(word);
         }
-        let driver =
-            driver.real.filter(|_| Family::of(name) == Family::Gcc && self.flags.commands.is_empty())?;
-        let linker = self.site.linker(driver, &flags)?;
-        invocation.uses(&linker.footprint);
+        let linker = self.c_linker(&flags, invocation).unwrap_or_else(Linker::unknown);
+        let mut libraries = Libraries::new(self.site, linker, &flags, Passing::ByOCaml, invocation);
+        libraries.dirs.splice(0..0, self.load_path.0.iter().map(|dir| dir.path));
+        libraries
+    }
+
+    fn c_linker(&self, flags: &gcc::Flags<'_>, invocation: &mut Invocation) -> Option<Arc<Linker>> {
+        let mut name = &self.toolchain.c_compiler[..];
+        if let Some(command) = self.flags.c_compiler {
+            self.site.unknown_command(command, invocation);
+            name = command.fields().next()?;
+        }
+        let driver = self.site.program(name, invocation);
+        if !driver.is_genuine {
+            invocation.doubt(format!("{} is a wrapper", name.as_bstr()));
+        }
+        let driver = driver.real.filter(|_| Family::of(name) == Family::Gcc)?;
+        let linker = self.site.linker(driver, flags)?;
+        invocation.uses(&linker.installed);
         if self.flags.custom {
             // The table of primitives is compiled from C.
-            invocation.uses(&self.site.c_toolchain(driver, gcc::Language::C, &flags)?.footprint);
+            invocation.uses(&self.site.c_toolchain(driver, gcc::Language::C, flags)?.installed);
         }
-        let mut libraries = Libraries::new(self.site, linker, &flags, Passing::ByOCaml, invocation)?;
-        libraries.dirs.splice(0..0, self.load_path.0.iter().map(|dir| dir.path));
-        Some(libraries)
+        Some(linker)
     }
 }

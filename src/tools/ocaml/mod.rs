@@ -8,19 +8,24 @@ mod flags;
 mod generators;
 mod imports;
 mod link;
+mod listings;
 mod marshal;
 mod toolchain;
 
 pub use findlib::{Expansion, examine_findlib};
 use flags::{Flags, Goal, Source};
-pub use generators::{Generator, examine_dep, examine_generator};
+pub use generators::{Generator, examine_dep, examine_generator, examine_mklib};
 use imports::Imports;
+pub use imports::spellings as module_file_names;
 use link::Objects;
+pub use listings::replace_load_path_listings;
 pub use toolchain::Toolchain;
 
 use super::invocation::Named;
-use super::{Invocation, Site, Word, with_extension};
+use super::{Invocation, MAPPED_ROOT, Site, Word, with_extension};
+use crate::exec::Env;
 use crate::fs::PathId;
+use crate::store::quoted;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Backend {
@@ -48,6 +53,34 @@ struct Compiler<'a> {
     load_path: LoadPath,
 }
 
+/// Has the compilers write another name for the project's root.
+pub fn map_root_away(root: PathId, env: &mut Env) {
+    const NAME: &[u8] = b"BUILD_PATH_PREFIX_MAP";
+    let root = bstr::ByteSlice::replace(&root.to_bytes()[..], "%", "%#");
+    let root = bstr::ByteSlice::replace(&bstr::ByteSlice::replace(&root[..], "=", "%+")[..], ":", "%.");
+    // The last pair that matches wins, so the user's own stay in force.
+    let own = env.get(NAME).map(|own| [b":", own].concat()).unwrap_or_default();
+    env.set(NAME, &[MAPPED_ROOT, b"=", &root, &own].concat());
+}
+
+/// Notes what any compile with these flags may write beside its targets. Says whether `args` look like a compiler's.
+pub fn guess(site: &Site<'_>, args: &[Word], invocation: &mut Invocation) -> bool {
+    let flags = Flags::parse(args);
+    let output = flags
+        .output
+        .filter(|_| matches!(flags.goal, Goal::Compile | Goal::Pack))
+        .map(|name| site.cwd.join(name));
+    for source in &flags.sources {
+        let unit = output.unwrap_or_else(|| site.cwd.join(source.name));
+        let by_products = flags.by_products(source.is_interface);
+        invocation.outputs.extend(by_products.map(|extension| with_extension(unit, extension)));
+    }
+    if let (Goal::Pack, Some(pack)) = (flags.goal, output) {
+        invocation.outputs.extend(flags.by_products(false).map(|extension| with_extension(pack, extension)));
+    }
+    !flags.sources.is_empty() || !flags.objects.is_empty()
+}
+
 pub fn examine_compiler(
     site: &Site<'_>,
     backend: Backend,
@@ -56,14 +89,18 @@ pub fn examine_compiler(
     invocation: &mut Invocation,
 ) -> Option<()> {
     let flags = Flags::parse(args);
-    for command in &flags.commands {
+    // `ocamlfind` names a package's preprocessors in every command, but only sources go through them.
+    for command in flags.commands.iter().filter(|_| !flags.sources.is_empty()) {
         site.unknown_command(command, invocation);
     }
-    if flags.unknown {
-        invocation.doubt();
+    if let Some(word) = flags.unknown {
+        invocation.doubt_word(word);
+    }
+    if site.toolbox.settings().relocatable && !flags.c_sources.is_empty() {
+        invocation.extra_args.extend([b"-ccopt".to_vec(), quoted(&site.toolbox.prefix_map_flag())]);
     }
     let toolchain = site.ocaml_toolchain(program)?;
-    invocation.uses(&toolchain.footprint);
+    invocation.uses(&toolchain.installed);
     let load_path = LoadPath::new(site, &toolchain, &flags, invocation);
     let compiler = Compiler { site, backend, toolchain: &toolchain, flags: &flags, load_path };
     match (flags.goal, &flags.sources[..]) {
@@ -71,8 +108,19 @@ pub fn examine_compiler(
         (Goal::Archive, []) => compiler.archive(invocation),
         (Goal::Pack, []) => compiler.pack(invocation),
         (Goal::Link, []) => compiler.link(invocation),
-        _ => {
+        (goal, sources) => {
             compiler.use_installed_modules(backend, invocation);
+            for source in sources {
+                let file = site.path(source.name, invocation);
+                compiler.note_unit(file, file, source.is_interface, invocation);
+            }
+            for source in &flags.c_sources {
+                let object = with_extension(site.cwd.join(source), toolchain.object_extension);
+                invocation.outputs.push(site.cwd.child(object.name()));
+            }
+            if goal == Goal::Link {
+                compiler.link(invocation);
+            }
             None
         }
     }
@@ -93,6 +141,8 @@ impl LoadPath {
         }
         dirs.extend(flags.threads.then(|| library(b"threads")));
         dirs.push(library(b""));
+        // OCaml 5 falls back on these by itself.
+        dirs.extend(toolchain.fallback_dirs.iter().map(|&path| Dir { path, installed: true }));
         let mut seen = rustc_hash::FxHashSet::default();
         dirs.retain(|dir| seen.insert(dir.path));
         Self(dirs)
@@ -109,7 +159,7 @@ impl Compiler<'_> {
     /// Makes the toolchain's program `name` part of the identity.
     fn use_helper(&self, name: &[u8], invocation: &mut Invocation) {
         if self.backend == Backend::Native && !self.site.program(name, invocation).is_genuine {
-            invocation.doubt();
+            invocation.doubt(format!("{} is a wrapper", String::from_utf8_lossy(name)));
         }
     }
 
@@ -121,42 +171,48 @@ impl Compiler<'_> {
     fn unit_outputs(&self, output: PathId, has_interface: bool, invocation: &mut Invocation) -> PathId {
         let native = self.backend == Backend::Native;
         let main = if native { ".cmx" } else { ".cmo" };
-        let written = [
-            (main, true),
-            (self.toolchain.object_extension, native),
-            (".cmi", !has_interface),
-            (".cmt", self.flags.typed_trees),
-            (".annot", self.flags.annotations),
-        ];
-        let written = written.into_iter().filter(|(_, written)| *written);
-        invocation.outputs.extend(written.map(|(extension, _)| with_extension(output, extension)));
-        invocation.path_bound |= self.flags.debug || self.flags.typed_trees || self.flags.absolute_names;
+        let written = [(main, true), (self.toolchain.object_extension, native), (".cmi", !has_interface)];
+        let written = written.into_iter().filter(|(_, written)| *written).map(|(extension, _)| extension);
+        let written = written.chain(self.flags.by_products(false));
+        invocation.outputs.extend(written.map(|extension| with_extension(output, extension)));
+        invocation.embeds_path |= self.flags.debug || self.flags.typed_trees || self.flags.absolute_names;
         invocation.depends_on([has_interface.into()]);
         self.use_installed_modules(self.backend, invocation);
         self.use_helper(&self.toolchain.assembler, invocation);
         with_extension(output, main)
     }
 
+    /// Notes what compiling `file` to `output` writes. Returns the file that lists its imports, and its interface.
+    fn note_unit(
+        &self,
+        file: PathId,
+        output: PathId,
+        is_interface: bool,
+        invocation: &mut Invocation,
+    ) -> (PathId, Option<PathId>) {
+        if is_interface {
+            let unit = with_extension(output, ".cmi");
+            invocation.outputs.push(unit);
+            invocation
+                .outputs
+                .extend(self.flags.by_products(true).map(|extension| with_extension(output, extension)));
+            invocation.embeds_path |= self.flags.typed_trees || self.flags.absolute_names;
+            self.use_installed_modules(Backend::Bytecode, invocation);
+            return (unit, None);
+        }
+        let path = with_extension(file, self.flags.interface_suffix.unwrap_or(".mli"));
+        let interface = Some(path).filter(|&path| self.site.observer.exists(path));
+        (self.unit_outputs(output, interface.is_some(), invocation), interface)
+    }
+
     fn compile(&self, source: Source<'_>, invocation: &mut Invocation) -> Option<()> {
         let file = self.site.path(source.name, invocation);
         let output = self.output(invocation).unwrap_or(file);
-        let mut interface = None;
-        let unit = if source.is_interface {
-            let unit = with_extension(output, ".cmi");
-            invocation.outputs.push(unit);
-            invocation.outputs.extend(self.flags.typed_trees.then(|| with_extension(output, ".cmti")));
-            invocation.path_bound |= self.flags.typed_trees || self.flags.absolute_names;
-            self.use_installed_modules(Backend::Bytecode, invocation);
-            unit
-        } else {
-            let path = with_extension(file, self.flags.interface_suffix.unwrap_or(".mli"));
-            interface = Some(path).filter(|&path| self.site.observer.exists(path));
-            self.unit_outputs(output, interface.is_some(), invocation)
-        };
+        let (unit, interface) = self.note_unit(file, output, source.is_interface, invocation);
         let opened = self.flags.opened.iter().map(|name| name.to_vec()).collect();
         let (load_path, written) = (self.load_path.clone(), invocation.outputs.clone());
-        invocation.trace_with(Named(vec![file]));
-        invocation.trace_with(Imports { unit, source: Some(file), interface, opened, load_path, written });
+        invocation.add_model(Named(vec![file]));
+        invocation.add_model(Imports { unit, source: Some(file), interface, opened, load_path, written });
         self.flags.objects.is_empty().then_some(())
     }
 
@@ -168,7 +224,7 @@ impl Compiler<'_> {
         }
         self.toolchain.archivers.iter().for_each(|name| self.use_helper(name, invocation));
         let objects = Objects::new(self, invocation);
-        invocation.trace_with(objects);
+        invocation.add_model(objects);
         Some(())
     }
 
@@ -178,11 +234,11 @@ impl Compiler<'_> {
         let unit = self.unit_outputs(output, has_interface, invocation);
         self.use_helper(&self.toolchain.partial_linker, invocation);
         let members = self.flags.objects.iter().map(|name| with_extension(self.site.cwd.join(name), ".cmi"));
-        invocation.trace_with(Named(members.collect()));
+        invocation.add_model(Named(members.collect()));
         let objects = Objects::new(self, invocation);
-        invocation.trace_with(objects);
+        invocation.add_model(objects);
         let (load_path, written) = (self.load_path.clone(), invocation.outputs.clone());
-        invocation.trace_with(Imports {
+        invocation.add_model(Imports {
             unit,
             source: None,
             interface: None,

@@ -4,14 +4,14 @@ use crate::fs::{Content, Digest, Digester, NameFilter, Observer, PathId};
 
 /// Only contents count towards the digest, so one compiler reached along two paths is the same compiler.
 #[derive(Clone, Default)]
-pub struct Footprint {
+pub struct ToolchainFiles {
     digester: Digester,
     pub files: Vec<PathId>,
     /// Where a file would have been preferred.
     pub absent: Vec<PathId>,
 }
 
-impl Footprint {
+impl ToolchainFiles {
     pub fn digest(&self) -> Digest {
         self.digester.finish()
     }
