@@ -22,6 +22,7 @@ mod support;
 mod terminal;
 
 mod cli;
+mod differential;
 mod engine;
 mod library;
 mod model;
@@ -38,6 +39,7 @@ mod windows;
 fn main() {
     let modules = [
         cli::tests(),
+        differential::tests(),
         engine::tests(),
         library::tests(),
         model::tests(),

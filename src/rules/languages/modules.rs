@@ -23,6 +23,8 @@ struct Variables {
     native_flags: [Symbol; 4],
     includes: [Symbol; 2],
     discovers_generated: Symbol,
+    /// What a plain `ocamldep` is given.
+    scanner_flags: [Symbol; 2],
 }
 
 static VARIABLES: LazyLock<Variables> = LazyLock::new(|| {
@@ -32,6 +34,7 @@ static VARIABLES: LazyLock<Variables> = LazyLock::new(|| {
         native_flags: flags("OCAMLOPTFLAGS"),
         includes: ["OCAMLINCLUDES", "OCAMLINCLUDES_FOR_OCAMLDEP_MODULES"].map(Symbol::new),
         discovers_generated: Symbol::new("OCAMLDEP_MODULES_ENABLED"),
+        scanner_flags: ["OCAMLDEPFLAGS", "PREFIXED_OCAMLINCLUDES"].map(Symbol::new),
     }
 });
 
@@ -49,14 +52,17 @@ pub fn resolve_modules(
     });
     let mut interp = project.interp_for(Activity::Building(Needs::default()), observer);
     let mut cx = interp.enter(scope);
-    let flags = words_of(&mut cx, if is_native { &VARIABLES.native_flags } else { &VARIABLES.byte_flags })?;
-    let dirs = search_path(&mut cx, &flags)?;
-
+    let mut flags =
+        words_of(&mut cx, if is_native { &VARIABLES.native_flags } else { &VARIABLES.byte_flags })?;
     let is_dev = is_native && profile::is_dev(&mut cx)?;
     let discovers_generated = match cx.variable(VARIABLES.discovers_generated)? {
         Some(value) => cx.bool(&value)?,
         None => true,
     };
+    if !discovers_generated {
+        flags.extend(words_of(&mut cx, &VARIABLES.scanner_flags)?);
+    }
+    let dirs = search_path(&mut cx, &flags)?;
 
     let opened = flags.windows(2).filter(|pair| &*pair[0] == b"-open").map(|pair| before_dot(&pair[1]));
     let own = file_names(before_dot(rule.outputs[0].path.name().bytes()), ".cmi");
