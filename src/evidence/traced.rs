@@ -9,6 +9,8 @@ use crate::fs::{DATABASE_NAME, PathId, Symbol};
 /// What is needed to read one job's trace.
 pub struct Surroundings<'a> {
     pub root: PathId,
+    /// The root, or a directory above it that moves with it.
+    pub top: PathId,
     /// All that the job is meant to write, with links resolved as in the trace.
     pub outputs: &'a FxHashSet<PathId>,
     pub env: &'a Env,
@@ -77,16 +79,15 @@ impl Surroundings<'_> {
                 evidence.listed.push(Listing { dir: listed.dir, names: listed.names });
             }
         }
-        evidence.path_bound =
-            accesses.climbed.contains(&self.root) || self.searches_upwards(&evidence.absent);
+        evidence.path_bound = accesses.climbed.contains(&self.top) || self.searches_upwards(&evidence.absent);
         accesses.incidents.into_iter().for_each(|incident| note(incident, &mut evidence));
         evidence
     }
 
     /// Whether a name was missed in the root and then outside, as when a tool seeks its settings in each parent.
     fn searches_upwards(&self, absent: &[PathId]) -> bool {
-        let in_root = absent.iter().filter(|path| path.dir() == self.root);
-        let mut beside_root = in_root.map(|path| self.root.dir().child(path.name()));
+        let in_root = absent.iter().filter(|path| path.dir() == self.top);
+        let mut beside_root = in_root.map(|path| self.top.dir().child(path.name()));
         beside_root.any(|path| absent.contains(&path) || path.to_path_buf().exists())
     }
 }

@@ -69,7 +69,9 @@ impl Rules {
             settings,
             env,
             dyndeps: Dyndeps::new(&manifest, engine.observer()),
-            toolbox: Arc::new(Toolbox::new(manifest.root, engine.observer(), engine.blobs())),
+            toolbox: Arc::new(
+                Toolbox::new(manifest.root, engine.observer(), engine.blobs()).with_top(manifest.top),
+            ),
             throttle: Throttle::default(),
             runs: Runs::default(),
             logs: Logs::in_directory(manifest.build_directory()),

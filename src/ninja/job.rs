@@ -11,6 +11,7 @@ use super::lexer::Result;
 use super::logging::{Run, logged_command};
 use super::manifest::{Edge, EdgeId};
 use super::reads::{self, Report};
+use super::relocate::hides_root;
 use super::times::{self, LastRun, is_marker};
 use crate::db::Record;
 use crate::diagnostic::{Diagnostic, exit_code};
@@ -35,6 +36,8 @@ pub struct EdgeJob {
     pub further_outputs: Vec<PathId>,
     pub generator: Option<Generator>,
     pub assessment: Option<Assessment>,
+    /// Its key in the store leaves out the build folder's path.
+    pub is_relocated: bool,
     /// What the command gave, while the generated files that it read are being checked.
     outcome: Option<Box<Outcome>>,
 }
@@ -134,6 +137,7 @@ impl EdgeJob {
             further_outputs: Vec::new(),
             generator: None,
             assessment: None,
+            is_relocated: false,
             outcome: None,
         })
     }
@@ -273,8 +277,11 @@ impl EdgeJob {
             if recorder.was_hindered() {
                 status = Status::SUCCESS;
             } else if status.success()
-                && let Some(evidence) = recorder.finish(&[], &declared)
+                && let Some(mut evidence) = recorder.finish(&[], &declared)
             {
+                let root = self.rules.manifest().root;
+                evidence.path_bound |=
+                    self.is_relocated && !hides_root(&evidence.read, root, &context.observer);
                 return Ok((status, Some(evidence)));
             }
         }

@@ -20,6 +20,7 @@ mod manifest;
 mod parser;
 mod reads;
 mod recipe;
+mod relocate;
 mod storing;
 mod times;
 pub mod tools;

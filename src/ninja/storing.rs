@@ -1,13 +1,18 @@
 //! The terms on which an edge's result goes to the artifact store.
 
+use bstr::ByteSlice;
+
 use super::client::Rules;
-use super::command::{rough_words, steps};
+use super::command::{Step, rough_words, steps};
 use super::job::EdgeJob;
+use super::reads::Report;
+use super::relocate::without_root;
 use crate::engine::{Job, Planning};
-use crate::fs::{Digester, PathId};
+use crate::exec::Env;
+use crate::fs::{Digester, Observer, PathId};
 use crate::shell::{Pipeline, Redirections, Simple, Word};
 use crate::store::{Keep, Policy};
-use crate::tools::{Line, Request, Shown};
+use crate::tools::{Assessment, Line, Request, Shown};
 
 fn simple(words: impl IntoIterator<Item = Vec<u8>>) -> Pipeline {
     let words = words.into_iter().map(Word::exact).collect();
@@ -26,27 +31,32 @@ pub fn assess(
     side_outputs: &mut Vec<PathId>,
     planning: &Planning<'_>,
 ) -> Option<Policy> {
-    let (cwd, env, steps) = (rules.manifest().root, &rules.0.env, steps(&job.line));
-    let shown = if steps.is_some() { Shown::Everything } else { Shown::Programs };
     let outputs = job.outputs().chain(job.scratch_files()).chain(side_outputs.iter().copied());
     let outputs: Vec<_> = outputs.collect();
-    let pipelines = match steps {
-        Some(steps) => steps.into_iter().map(|step| simple(step.words)).collect(),
-        None => vec![programs_of(&job.line)],
+    // A variable that is set here goes into the key, which for `PWD` ties the result to its folder.
+    let asks_for_folder = job.line.contains_str("PWD") || job.line.contains_str("pwd");
+    let env = &mut Env::inherited();
+    if asks_for_folder {
+        env.set(b"PWD", &rules.manifest().root.to_bytes());
+    }
+    let ask = |pipelines: &[Pipeline], shown| {
+        ask_tools(rules, env, pipelines, shown, &outputs, planning.observer())
     };
-    let lines: Vec<_> = pipelines.iter().map(|pipeline| Line { pipeline, cwd, env }).collect();
-    let request = Request {
-        lines: &lines,
-        env,
-        shown,
-        outputs: &outputs,
-        standard: false,
-        lists_headers: false,
-        cache: None,
-        keep: Keep::default(),
-        variables: None,
+    let (mut assessment, command) = match steps(&job.line) {
+        None => (ask(&[programs_of(&job.line)], Shown::Programs), None),
+        Some(steps) => {
+            let relocated = relocated_compile(job, &steps).map(|words| {
+                let mut command = Digester::new();
+                command.bytes("relocated").bytes(words.join(&0));
+                (ask(&[simple(words)], Shown::Everything), Some(command.finish()))
+            });
+            // Only where every option is known is it certain what becomes of the include path.
+            relocated.filter(|(assessment, _)| assessment.is_understood()).unwrap_or_else(|| {
+                let pipelines: Vec<_> = steps.into_iter().map(|step| simple(step.words)).collect();
+                (ask(&pipelines, Shown::Everything), None)
+            })
+        }
     };
-    let mut assessment = rules.0.toolbox.assess(&request, planning.observer());
     let is_undeclared =
         |path: &&PathId| rules.producer(**path).is_none() && job.report.depfile() != Some(**path);
     side_outputs.extend(assessment.side_outputs.iter().filter(is_undeclared));
@@ -54,5 +64,40 @@ pub fn assess(
     // The programs are no part of the command's digest, or else switching the store on would rebuild everything.
     let context = Digester::new().digest(policy.context).digest(assessment.identity).finish();
     job.assessment = Some(assessment);
-    Some(Policy { context, portable: None, ..policy })
+    job.is_relocated = command.is_some();
+    // A worker would be given the words that were assessed.
+    let portable = if job.is_relocated { None } else { policy.portable };
+    Some(Policy { context, command, portable, ..policy })
+}
+
+/// The words of a lone compile, if they can be freed of the build folder's path.
+fn relocated_compile(job: &EdgeJob, steps: &[Step]) -> Option<Vec<Vec<u8>>> {
+    match (steps, &job.report, &job.response) {
+        ([step], Report::Gcc(_), None) => without_root(&step.words, job.rules.manifest().root),
+        _ => None,
+    }
+}
+
+fn ask_tools(
+    rules: &Rules,
+    env: &Env,
+    pipelines: &[Pipeline],
+    shown: Shown,
+    outputs: &[PathId],
+    observer: &Observer,
+) -> Assessment {
+    let cwd = rules.manifest().root;
+    let lines: Vec<_> = pipelines.iter().map(|pipeline| Line { pipeline, cwd, env }).collect();
+    let request = Request {
+        lines: &lines,
+        env,
+        shown,
+        outputs,
+        standard: false,
+        lists_headers: false,
+        cache: None,
+        keep: Keep::default(),
+        variables: None,
+    };
+    rules.0.toolbox.assess(&request, observer)
 }

@@ -6,7 +6,7 @@
 
 use std::path::PathBuf;
 
-use super::key::KeyBuilder;
+use super::key::{KeyBuilder, Names};
 use super::outputs::place_of;
 use super::{Blob, Body, Computation, Entry, Key, Outcome, ReadList, Record, Storage};
 use crate::fs::{Content, Kind, PathId};
@@ -40,9 +40,15 @@ impl<'a> Chain<'a> {
     pub fn new(computation: &'a Computation<'a>, root: PathId) -> Self {
         let mut keys = vec![computation.first_key(root)];
         for (step, group) in computation.needed.iter().enumerate() {
-            keys.push(KeyBuilder::new("needed").bytes(keys[step].0).files(group, root).finish());
+            keys.push(
+                KeyBuilder::new("needed").bytes(keys[step].0).files(group, computation.names(root)).finish(),
+            );
         }
         Self { computation, root, keys }
+    }
+
+    fn names(&self) -> Names {
+        self.computation.names(self.root)
     }
 
     fn last_key(&self) -> Key {
@@ -57,7 +63,7 @@ impl<'a> Chain<'a> {
         let bound = read.iter().any(|&(path, _)| path == self.root);
         let mut key = KeyBuilder::new("read");
         key.bytes(self.last_key().0).bytes(if bound { self.root.to_bytes() } else { Vec::new() });
-        key.files(read, self.root).files(&absent, self.root).finish()
+        key.files(read, self.names()).files(&absent, self.names()).finish()
     }
 
     pub fn find(&self, storage: &dyn Storage, contents: Contents<'_>) -> Option<Found> {
@@ -84,7 +90,7 @@ impl<'a> Chain<'a> {
     }
 
     fn sorted_names(&self, paths: impl Iterator<Item = PathId>) -> Vec<Vec<u8>> {
-        let mut names: Vec<_> = paths.map(|path| path.portable(self.root)).collect();
+        let mut names: Vec<_> = paths.map(|path| self.names().of(path)).collect();
         names.sort_unstable();
         names.dedup();
         names
@@ -108,7 +114,7 @@ impl<'a> Chain<'a> {
             link(self.last_key(), Body::Lists(lists));
         }
         for (group, &key) in self.computation.needed.iter().zip(&self.keys).rev() {
-            link(key, Body::Needs(group.iter().map(|(path, _)| path.portable(self.root)).collect()));
+            link(key, Body::Needs(group.iter().map(|(path, _)| self.names().of(*path)).collect()));
         }
     }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::Keep;
-use super::key::{Key, KeyBuilder};
+use super::key::{Key, KeyBuilder, Names};
 use crate::exec::Cancel;
 use crate::fs::{Content, Digest, PathId, Stdio};
 
@@ -23,6 +23,10 @@ pub struct Policy {
     pub remark: Option<String>,
     /// More that the result depends on, which is no reason to run a current job again.
     pub context: Digest,
+    /// Stands for the command in place of the job's own digest, which has the root's path in it.
+    pub command: Option<Digest>,
+    /// A directory above the root that is part of the checkout, as the one around a build folder is.
+    pub top: Option<PathId>,
     /// The job can run on another machine.
     pub portable: Option<Arc<dyn Portable>>,
 }
@@ -55,13 +59,19 @@ impl Computation<'_> {
         self.outputs.iter().chain(further).copied().collect()
     }
 
+    pub(super) fn names(&self, root: PathId) -> Names {
+        Names { root, top: self.policy.top.unwrap_or(root) }
+    }
+
     /// The key without anything that was asked for or discovered.
     pub(super) fn first_key(&self, root: PathId) -> Key {
         let mut key = KeyBuilder::new("computation");
         key.bytes(std::env::consts::OS).bytes(std::env::consts::ARCH);
         key.bytes(if self.policy.needs_path() { root.to_bytes() } else { Vec::new() });
-        key.bytes(self.directory.portable(root)).bytes(self.command.0).bytes(self.policy.context.0);
-        key.files(self.inputs, root).paths(self.outputs, root).paths(self.side_outputs, root).finish()
+        let command = self.policy.command.unwrap_or(self.command);
+        key.bytes(self.directory.portable(root)).bytes(command.0).bytes(self.policy.context.0);
+        let names = self.names(root);
+        key.files(self.inputs, names).paths(self.outputs, names).paths(self.side_outputs, names).finish()
     }
 }
 

@@ -32,6 +32,19 @@ impl fmt::Display for Key {
     }
 }
 
+/// Names files so that those of the checkout at `top` are the same in any other.
+#[derive(Clone, Copy)]
+pub struct Names {
+    pub root: PathId,
+    pub top: PathId,
+}
+
+impl Names {
+    pub fn of(self, path: PathId) -> Vec<u8> {
+        if path.is_within(self.top) { path.relative_to(self.root) } else { path.to_bytes() }
+    }
+}
+
 /// Hashes a sequence of fields, so that no two different sequences feed the same bytes.
 pub struct KeyBuilder(Sha256);
 
@@ -52,14 +65,14 @@ impl KeyBuilder {
         self
     }
 
-    pub fn paths(&mut self, paths: &[PathId], root: PathId) -> &mut Self {
+    pub fn paths(&mut self, paths: &[PathId], names: Names) -> &mut Self {
         self.number(paths.len());
-        paths.iter().fold(self, |builder, path| builder.bytes(path.portable(root)))
+        paths.iter().fold(self, |builder, path| builder.bytes(names.of(*path)))
     }
 
     /// Adds a set of files: their order, which may depend on timing, does not count.
-    pub fn files(&mut self, files: &[(PathId, Content)], root: PathId) -> &mut Self {
-        let mut named: Vec<_> = files.iter().map(|(path, content)| (path.portable(root), content)).collect();
+    pub fn files(&mut self, files: &[(PathId, Content)], names: Names) -> &mut Self {
+        let mut named: Vec<_> = files.iter().map(|(path, content)| (names.of(*path), content)).collect();
         named.sort_unstable_by(|a, b| a.0.cmp(&b.0));
         named.dedup();
         self.number(named.len());

@@ -202,7 +202,10 @@ impl Store {
     }
 
     fn capture(&self, computation: &Computation<'_>, outcome: &Outcome, started: i64) -> Option<Stored> {
-        let snapshot = Snapshot::take(&computation.all_outputs(), &self.root_text).ok()?;
+        // The root's path starts with that of the top.
+        let top = computation.names(self.root).top.to_bytes();
+        let top_text = Finder::new(&top);
+        let snapshot = Snapshot::take(&computation.all_outputs(), &top_text).ok()?;
         // What a directory held before the run is not the run's result.
         if snapshot.oldest_within < started
             || !(0..computation.outputs.len()).all(|output| snapshot.has(output))
@@ -211,7 +214,7 @@ impl Store {
         }
         let Outcome { printed, value, mut read, absent, duration } = outcome.clone();
         let mut texts = printed.iter().map(|(_, text)| text).chain(&value);
-        let names_root = snapshot.names_root || texts.any(|text| self.root_text.find(text).is_some());
+        let names_root = snapshot.names_root || texts.any(|text| top_text.find(text).is_some());
         if names_root && !computation.policy.path_bound {
             read.push((self.root, Content::new(Kind::Directory, Digest::default())));
         }
@@ -263,7 +266,12 @@ impl Store {
     ) -> Option<RemoteRun> {
         let replaceable = computation.all_outputs().into_iter().all(|output| self.may_replace(output));
         let fresh = fresh || !matches!(self.mode, Mode::On | Mode::Read);
-        self.workers.as_ref().filter(|_| replaceable)?.run(computation, self.root, fresh, cancel)
+        self.workers.as_ref().filter(|_| replaceable)?.run(
+            computation,
+            computation.names(self.root).top,
+            fresh,
+            cancel,
+        )
     }
 }
 

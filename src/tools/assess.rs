@@ -75,6 +75,11 @@ pub(super) struct Assessed {
 }
 
 impl Assessment {
+    /// Whether every word is known, so that the tools' own reports will do.
+    pub fn is_understood(&self) -> bool {
+        self.job.doubt.is_none()
+    }
+
     /// Whether a source goes through `-pp`, which may pull in other sources.
     pub fn preprocesses_text(&self) -> bool {
         self.job.invocations.iter().any(|invocation| invocation.preprocesses_text)
@@ -206,10 +211,12 @@ impl Toolbox {
             vouched,
             path_bound: invocations.iter().any(|invocation| invocation.path_bound),
             embeds_path,
+            command: None,
+            top: Some(self.top),
             context: if known { Digest::default() } else { request.environment_digest() },
             remark: resolved.map(|flag| format!("its key holds what {flag} means on this machine")),
             portable: (!relocatable && (known || vouched))
-                .then(|| Job::describe(self.root, request, &invocations, known))
+                .then(|| Job::describe(self.top, request, &invocations, known))
                 .flatten(),
         });
         let job = Assessed {

@@ -67,6 +67,7 @@ pub enum Passing {
 
 pub struct Libraries {
     root: PathId,
+    top: PathId,
     cwd: PathId,
     passing: Passing,
     linker: Arc<Linker>,
@@ -94,7 +95,16 @@ impl Libraries {
             invocation.doubt("the linker cannot say what it reads");
         }
         let names = flags.libraries.iter().map(|name| name.to_vec()).collect();
-        Self { root: site.toolbox.root, cwd: site.cwd, passing, linker, dirs, named, names }
+        Self {
+            root: site.toolbox.root,
+            top: site.toolbox.top,
+            cwd: site.cwd,
+            passing,
+            linker,
+            dirs,
+            named,
+            names,
+        }
     }
 
     /// Reads the linker's report, given that it also got the flags `more`. `None` if it lists nothing.
@@ -115,7 +125,7 @@ impl Libraries {
                 continue;
             };
             evidence.read.push(file);
-            evidence.path_bound |= !is_absolute(name) && !file.is_within(self.root);
+            evidence.path_bound |= !is_absolute(name) && !file.is_within(self.top);
             if !self.named.contains(&file) {
                 note_rivals(file, &dirs, run.started, evidence);
             }

@@ -108,6 +108,8 @@ impl<T: Clone> Memo<T> {
 pub struct Toolbox {
     root: PathId,
     root_text: Vec<u8>,
+    /// The root, or a directory above it that is part of the checkout. What lies within may be reached by `..`.
+    top: PathId,
     observer: Observer,
     blobs: Arc<dyn BlobCache>,
     settings: Mutex<ToolSettings>,
@@ -135,6 +137,7 @@ impl Toolbox {
         Self {
             root,
             root_text: root.to_bytes(),
+            top: root,
             observer: observer.shared(),
             blobs,
             settings: Mutex::default(),
@@ -152,6 +155,10 @@ impl Toolbox {
             ocaml_libraries: Memo::default(),
             findlib: Memo::default(),
         }
+    }
+
+    pub fn with_top(self, top: PathId) -> Self {
+        Self { top, ..self }
     }
 
     #[expect(dead_code)]

@@ -203,7 +203,12 @@ impl Recorder {
         let mut accesses = trace.accesses();
         ocaml::replace_load_path_listings(&mut accesses, self.job.cwd);
         let compiles_c = accesses.read.iter().any(|file| gcc::is_compiler_proper(file.name().bytes()));
-        let surroundings = Surroundings { root: self.toolbox.root, outputs: &outputs, env: &self.job.env };
+        let surroundings = Surroundings {
+            root: self.toolbox.root,
+            top: self.toolbox.top,
+            outputs: &outputs,
+            env: &self.job.env,
+        };
         let mut evidence = surroundings.evidence(accesses);
         if compiles_c && let Some(name) = self.toolbox.time_macro_among(&evidence.read) {
             evidence.note_unrepeatable(format!("it uses {name}"));

@@ -75,7 +75,7 @@ impl<'a> Site<'a> {
     /// The file that an argument names. One that is reached by climbing out of the project depends on where that is.
     pub fn path(&self, text: &[u8], invocation: &mut Invocation) -> PathId {
         let path = self.cwd.join(text);
-        invocation.path_bound |= !is_absolute(text) && !path.is_within(self.toolbox.root);
+        invocation.path_bound |= !is_absolute(text) && !path.is_within(self.toolbox.top);
         if self.climbs_out_of_link(text) {
             invocation.doubt(format!("{} leads through a symbolic link and `..`", text.as_bstr()));
         }

@@ -1,8 +1,11 @@
 //! Ninja files: scripts that must print the same under Ninja and under omk, omk's own features, and generators.
 
+mod store;
 mod walk;
 
 use libtest_mimic::Trial;
+#[cfg(feature = "remote")]
+pub use store::checkout;
 use walk::random_files_and_edits_give_what_ninja_gives;
 
 use crate::project::{Project, wait_until};
@@ -27,6 +30,7 @@ pub fn tests() -> Vec<Trial> {
         cmake_uses_omk: "cmake" "gcc",
         meson_uses_omk: "meson" "gcc",
     ];
+    tests.extend(store::tests());
     for (name, file, script) in cases() {
         tests.push(trial(format!("ninja::same::{name}"), &[REFERENCE], move || {
             compare(file, script);

@@ -48,6 +48,7 @@ pub enum Resolution {
     Unbuildable(Option<FileVersion>, Diagnostic),
 }
 
+#[expect(clippy::large_enum_variant, reason = "it is returned once and taken apart, never stored")]
 pub enum Planned {
     Plan(Plan, Box<dyn Recipe>),
     /// In a query: the action's commands.

@@ -28,6 +28,7 @@ pub enum Listing {
 
 pub struct Headers {
     root: PathId,
+    top: PathId,
     cwd: PathId,
     source: PathId,
     listing: Listing,
@@ -63,6 +64,7 @@ impl Headers {
         dirs.extend(system);
         Self {
             root: site.toolbox.root,
+            top: site.toolbox.top,
             cwd: site.cwd,
             source,
             listing,
@@ -80,7 +82,7 @@ impl Headers {
         let mut files = vec![self.source];
         for name in headers_named_in(listing, shows_includes, self.cwd).ok()? {
             let path = reported_path(self.cwd, &name);
-            evidence.path_bound |= !is_absolute(&name) && !path.is_within(self.root);
+            evidence.path_bound |= !is_absolute(&name) && !path.is_within(self.top);
             files.push(path);
         }
         if files.len() == 1 && !is_scan {

@@ -168,7 +168,7 @@ fn walk(seed: u64) {
     let [theirs, ours, shared] = [(); 3].map(|()| under_omk(&[]));
     let start = "mkdir folder; echo h0 > choice; for file in s0 s1 s2 s3 h0 h1; do echo $file > $file; done";
     let (mut edit, mut history) = ([start.to_owned(), start.to_owned()], String::new());
-    let store = "--cache=off";
+    let store = if seed % 3 == 2 { "--cache=on" } else { "--cache=off" };
     for _ in 0..STEPS {
         let text = manifest(&edges);
         // Ninja cannot tell an edit from a build within one tick of the clock.

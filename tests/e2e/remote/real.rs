@@ -12,6 +12,7 @@ pub fn tests() -> Vec<Trial> {
     tests![
         a_second_checkout_builds_from_the_cache: "bwrap" "python3" "gcc" "ocamlopt" "strace",
         a_mixed_project_builds_on_workers: "bwrap" "python3" "gcc" "ocamlopt",
+        ninja_edges_run_on_workers: "bwrap" "gcc",
         an_error_reads_as_it_does_here: "bwrap" "gcc",
         outputs_of_every_kind_come_back: "bwrap",
         a_hundred_megabytes_make_the_round_trip: "bwrap",
@@ -155,4 +156,14 @@ fn the_build_outlives_the_server() {
     let output = build.finish();
     assert_eq!((output.code, warnings(&output, &url).len()), (0, 1), "{output:?}");
     assert_eq!(project.sh("cat first ?.out").ok(), "worker\nhere\nhere\nhere\n");
+}
+
+fn ninja_edges_run_on_workers() {
+    let (server, project) = (Server::start(), crate::ninja::checkout());
+    let told = project.omk(&["-C", "one/out", "--ninja", "--remote-exec", &server.url]).ok();
+    // The compile and the archive. What the generator reads is not known beforehand, and links stay here.
+    assert!(told.contains("2 remote"), "{told}");
+    assert_eq!(project.sh("one/out/prog").code, 5);
+    project.write("one/a.h", "#define A 2\n");
+    assert_eq!(project.sh("ninja -C one/out --quiet; one/out/prog").code, 6);
 }
