@@ -8,6 +8,10 @@ use std::{env, io};
 /// What decides the bytes of an encoded tree or a saved value.
 const FORMAT_SOURCES: [&str; 2] = ["grammar", "src/syntax"];
 
+#[allow(dead_code, reason = "the crate uses the rest")]
+#[path = "src/leb128.rs"]
+mod leb128;
+
 /// The parts of `src/syntax` that turn text into an encoded tree.
 #[allow(dead_code, unused_imports, reason = "the crate uses the rest")]
 #[path = "src/syntax"]

@@ -27,6 +27,7 @@ mod eval;
 mod evidence;
 mod exec;
 mod fs;
+mod leb128;
 mod library;
 mod ninja;
 mod os;

@@ -83,6 +83,7 @@ impl Session {
 
     /// Reads the build files by `load`. Unless a run record has the files' stamps, another thread takes them meanwhile.
     pub fn load<T>(&self, load: impl FnOnce() -> T) -> T {
+        self.engine.follow_move();
         if self.previous.is_some() { load() } else { self.engine.prefetching(load) }
     }
 
@@ -119,6 +120,7 @@ impl Session {
                 summary.add(engine.build(client, &[hook]));
             }
         }
+        engine.look_for_gone_rules(client);
         summary
     }
 

@@ -38,6 +38,19 @@ impl OmakeProject {
         })?;
         Ok(Self { root: root_file.dir(), root_file })
     }
+
+    fn read(&self, run: &Run) -> Result<Project, Stop> {
+        let (project, observer) = (empty_project(run), run.engine().observer());
+        // Which of the root files is taken depends on both.
+        for name in ROOT_FILES {
+            observer.kind(self.root.join(name));
+        }
+        project.load(user_file(observer), self.root_file).map_err(|error| match error.exit_code() {
+            Some(code) => Stop::Exit(code),
+            None => Stop::Error(error.into()),
+        })?;
+        Ok(project)
+    }
 }
 
 /// An interpreter for scripts and the prompt, in which rules can be defined and built.
@@ -93,20 +106,16 @@ impl Frontend for OmakeProject {
     }
 
     fn load(&self, run: &Run) -> Result<Box<dyn Loaded>, Stop> {
-        let (project, observer) = (empty_project(run), run.engine().observer());
-        // Which of the root files is taken depends on both.
-        for name in ROOT_FILES {
-            observer.kind(self.root.join(name));
+        let mut project = self.read(run)?;
+        if project.note_early_leftovers() {
+            // `.omakedb` now knows which they are, so this happens once for each.
+            run.start_reading_again();
+            project = self.read(run)?;
+            project.note_early_leftovers();
         }
-        project.load(user_file(observer), self.root_file).map_err(|error| match error.exit_code() {
-            Some(code) => Stop::Exit(code),
-            None => Stop::Error(error.into()),
-        })?;
         let options = run.options();
-        if !matches!(options.mode, Mode::Clean(_)) {
-            let builds =
-                options.mode == Mode::Build && !options.dry_run && !options.skip_commands && !options.touch;
-            project.sweep_leftovers(builds).map_err(Diagnostic::from)?;
+        if options.mode == Mode::Build && !options.dry_run && !options.skip_commands && !options.touch {
+            project.delete_leftovers_in_the_way().map_err(Diagnostic::from)?;
         }
         Ok(Box::new(project))
     }
@@ -129,7 +138,7 @@ impl Loaded for Project {
     }
 
     fn stale_outputs(&self) -> Result<Vec<Made>, Diagnostic> {
-        Ok(self.stale_outputs()?)
+        Ok(self.stale_outputs())
     }
 
     fn hooks(&self) -> Hooks {

@@ -10,7 +10,7 @@ use super::{cache, query};
 use crate::diagnostic::{Diagnostic, exit_code};
 use crate::engine::{self, Engine, Summary};
 use crate::exec::{Audit, Stream};
-use crate::fs::PathId;
+use crate::fs::{Observations, PathId};
 use crate::report::{Event, Failure, Listener, Reporter, Verdict};
 use crate::session::Session;
 use crate::store::{self, Store};
@@ -88,6 +88,12 @@ impl Run {
             self.configure()?;
         }
         Ok(loaded)
+    }
+
+    /// Forgets what a first reading of the build files has printed and set.
+    pub fn start_reading_again(&self) {
+        self.amended.lock().words.clear();
+        *self.engine().observer().observations() = Observations::default();
     }
 
     pub fn options(&self) -> Options {

@@ -25,6 +25,10 @@ pub enum BlobKind {
     Generators,
     /// When each of the other Ninja edges last ran.
     EdgeTimes,
+    /// Where the project was.
+    Root,
+    /// The names that rules' bodies turned out to look up.
+    Names,
 }
 
 /// Nothing is ever removed, so a key should name a place (a file, a section in it) and the value should say for

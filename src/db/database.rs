@@ -9,11 +9,12 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 use rkyv::util::AlignedVec;
+use rustc_hash::FxHashMap;
 
 use super::file::{self, EntryKind, Mapping, Position, Unusable};
 use super::snapshot::{Parked, Snapshot};
 use super::tables::{self, Facts};
-use super::{BlobCache, BlobKind, Made, Record, run};
+use super::{Absence, BlobCache, BlobKind, Made, Origin, Record, format1, run};
 use crate::fs::{Content, DATABASE_NAME, Digest, FileCache, PathId, Stamp, sys};
 use crate::target::Target;
 
@@ -39,6 +40,8 @@ struct State {
     /// In the journal.
     written: Facts,
     pending: Facts,
+    /// For the next snapshot.
+    absent_rules: FxHashMap<Target, Absence>,
     runs: Vec<Arc<AlignedVec>>,
     runs_written: bool,
     /// The file's stamp when it was released, and where its facts ended.
@@ -118,17 +121,43 @@ impl Database {
         Some(if is_output { Target::file(path) } else { rule })
     }
 
-    /// Those whose last component is `wanted`, in the order of their names.
-    pub fn made_named(&self, wanted: &dyn Fn(&[u8]) -> bool) -> Vec<Made> {
+    /// In the order of their names. `wanted` gets a file's name, and whether it is a link or mounted.
+    pub fn made_where(&self, wanted: &dyn Fn(&[u8], bool) -> bool) -> Vec<Made> {
         let mut state = self.facts();
-        let stored = state.snapshot.as_mut().map(|snapshot| snapshot.made_named(wanted)).unwrap_or_default();
-        let newer = state.written.made.values().chain(state.pending.made.values()).copied();
-        let newer = newer.filter(|made| wanted(made.path.name().bytes()));
-        let latest: rustc_hash::FxHashMap<_, _> =
-            stored.into_iter().chain(newer).map(|made| (made.path, made)).collect();
-        let mut made: Vec<_> = latest.into_values().filter(|made| made.content.exists()).collect();
+        let mut stored =
+            state.snapshot.as_mut().map(|snapshot| snapshot.made_where(wanted)).unwrap_or_default();
+        let (written, pending) = (&state.written.made, &state.pending.made);
+        stored.retain(|made| !written.contains_key(&made.path) && !pending.contains_key(&made.path));
+        let newer = written.values().filter(|made| !pending.contains_key(&made.path)).chain(pending.values());
+        let is_wanted =
+            |made: &&Made| wanted(made.path.name().bytes(), made.is_link || made.origin == Origin::Mounted);
+        let mut made = stored;
+        made.extend(newer.filter(is_wanted));
+        made.retain(|made| made.content.exists());
         made.sort_unstable_by(|a, b| a.path.cmp_names(b.path));
         made
+    }
+
+    pub fn put_made(&self, made: Made) {
+        self.facts().pending.made.insert(made.path, made);
+    }
+
+    pub fn rule_names(&self) -> Vec<Target> {
+        let mut state = self.facts();
+        let mut names = state.snapshot.as_mut().map(Snapshot::rule_names).unwrap_or_default();
+        names.extend(state.written.rules.keys().chain(state.pending.rules.keys()));
+        names
+    }
+
+    pub fn note_absent_rules(&self, absent: FxHashMap<Target, Absence>) {
+        self.0.lock().absent_rules = absent;
+    }
+
+    /// Whether [`Self::tidy`] will write one.
+    pub fn needs_snapshot(&self) -> bool {
+        let mut state = self.0.lock();
+        state.flush();
+        state.has_long_journal()
     }
 
     pub fn forget_made(&self, path: PathId) {
@@ -170,10 +199,7 @@ impl Database {
     pub fn tidy(&self) {
         let mut state = self.0.lock();
         state.flush();
-        if state.open.as_ref().is_some_and(|open| {
-            let snapshot = open.journal_start.offset;
-            open.tail_cut && open.end.offset - snapshot > SHORT_JOURNAL.max(snapshot / 4)
-        }) {
+        if state.has_long_journal() {
             state.attempt(State::compact);
         }
     }
@@ -216,6 +242,7 @@ impl State {
             parked: None,
             written: Facts::default(),
             pending: Facts::default(),
+            absent_rules: FxHashMap::default(),
             runs: Vec::new(),
             runs_written: true,
             released: (Stamp::MISSING, None),
@@ -244,6 +271,14 @@ impl State {
                 EntryKind::Run => self.runs.push(Arc::new(entry.bytes)),
             }
         }
+        if mapping.version < file::VERSION {
+            // All is read now. With no file open, the first write makes a snapshot in today's format.
+            self.runs.clear();
+            for bytes in [mapping.bytes()].into_iter().chain(journal.iter().map(AlignedVec::as_slice)) {
+                self.written.absorb(format1::decode(bytes, self.root).ok_or(Unusable::Damaged)?);
+            }
+            return Ok(());
+        }
         self.unread = Some((mapping, journal));
         self.open = Some(Open { file, journal_start, end, tail_cut: false });
         Ok(())
@@ -266,6 +301,13 @@ impl State {
             Some(entries) => entries.into_iter().for_each(|facts| self.written.absorb(facts)),
             None => (self.snapshot, self.open) = (None, None),
         }
+    }
+
+    fn has_long_journal(&self) -> bool {
+        self.open.as_ref().is_some_and(|open| {
+            let snapshot = open.journal_start.offset;
+            open.tail_cut && open.end.offset - snapshot > SHORT_JOURNAL.max(snapshot / 4)
+        })
     }
 
     fn drop_runs(&mut self) {
@@ -329,7 +371,7 @@ impl State {
         }
         let mut facts = self.snapshot.take().map(|mut snapshot| snapshot.everything()).unwrap_or_default();
         facts.absorb(std::mem::take(&mut self.written));
-        facts.made.retain(|_, made| made.content.exists());
+        facts.forget(&std::mem::take(&mut self.absent_rules));
         self.open = None;
         let path = self.path.to_path_buf();
         let bytes = facts.encode(self.root).ok_or(io::ErrorKind::FileTooLarge.into());

@@ -21,7 +21,7 @@ use crate::counters::Counter;
 use crate::fs::sys;
 
 const MAGIC: &[u8; 8] = b"omk-db\n\0";
-const VERSION: u32 = 1;
+pub const VERSION: u32 = 2;
 const HEADER: usize = 32;
 const ENTRY_HEADER: usize = 16;
 const ALIGNMENT: usize = 16;
@@ -50,6 +50,7 @@ pub struct Entry {
 pub struct Mapping {
     map: Mmap,
     checksum: u64,
+    pub version: u32,
 }
 
 /// Why a file cannot be used.
@@ -89,14 +90,14 @@ impl Mapping {
         let version = u32::from_le_bytes(number(&header, 8));
         let (length, checksum) =
             (u64::from_le_bytes(number(&header, 16)), u64::from_le_bytes(number(&header, 24)));
-        if version != VERSION {
+        if !(1..=VERSION).contains(&version) {
             return Err(Unusable::OtherVersion(version));
         }
         let end = length.checked_add(HEADER as u64).filter(|&end| end <= size);
         let end = end.and_then(|end| usize::try_from(end).ok()).ok_or(Unusable::Damaged)?;
         // SAFETY: the project's lock is held, and omk never writes to this part of a file that has its final name.
         let map = unsafe { options.len(end).map(file) }.map_err(|_| Unusable::Damaged)?;
-        Ok(Self { map, checksum })
+        Ok(Self { map, checksum, version })
     }
 
     pub fn bytes(&self) -> &[u8] {

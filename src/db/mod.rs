@@ -3,6 +3,8 @@
 mod blobs;
 mod database;
 mod file;
+mod forget;
+mod format1;
 mod lock;
 mod paths;
 mod record;
@@ -14,6 +16,7 @@ mod tests;
 
 pub use blobs::{BlobCache, BlobKind};
 pub use database::Database;
+pub use forget::Absence;
 pub use lock::{Lock, Wait};
 pub use paths::{PathRows, PathTable};
-pub use record::{Made, Record};
+pub use record::{Made, Origin, Record};

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::fs::links::OwnStat;
 use crate::fs::{Content, Digest, PathId};
 use crate::target::Target;
 
@@ -22,21 +23,54 @@ pub struct Record {
     pub discovered: Vec<(PathId, Content)>,
     pub outputs: Vec<(PathId, Content)>,
     pub value: Option<Arc<[u8]>>,
+    /// How many snapshots in a row were written while the build files had no such rule.
+    pub missed: u8,
 }
 
 impl Record {
+    pub fn paths(&self) -> impl Iterator<Item = PathId> {
+        let targets = self.inputs.iter().chain(self.needed.iter().flatten()).map(|input| input.0.path);
+        targets.chain(self.discovered.iter().chain(&self.outputs).map(|file| file.0))
+    }
+
     /// The discovered files that existed.
     pub fn reads(&self) -> impl Iterator<Item = PathId> {
         self.discovered.iter().filter(|(_, content)| content.exists()).map(|&(path, _)| path)
     }
 }
 
-/// A file that was not there until one of omk's rules made it.
+/// How omk came to write a file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub enum Origin {
+    /// It was not there until a rule made it.
+    Created,
+    /// A rule wrote over a file that may have been the user's, so `--clean` leaves it.
+    Overwritten,
+    /// It is the copy or link of a `vmount`.
+    Mounted,
+}
+
+/// A file that omk wrote.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Made {
     pub path: PathId,
-    /// As the rule last left it.
+    /// As omk last left it.
     pub content: Content,
-    /// The first output of that rule, under which its [`Record`] is kept.
+    /// The first output of its rule, under which the [`Record`] is kept. For a mounted file, the original.
     pub rule: Target,
+    pub origin: Origin,
+    /// The time of the entry itself, where that is known.
+    pub modified: Option<i64>,
+    /// It is a symbolic link or shares its bytes with another name, so a write would reach another file.
+    pub is_link: bool,
+    /// No rule made it when the build files were last read.
+    pub was_leftover: bool,
+}
+
+impl Made {
+    pub fn new(path: PathId, content: Content, rule: Target, origin: Origin, entry: Option<OwnStat>) -> Self {
+        let modified = entry.map(|entry| entry.modified);
+        let is_link = entry.is_some_and(|entry| entry.is_symlink || !entry.is_dir && entry.names > 1);
+        Self { path, content, rule, origin, modified, is_link, was_leftover: false }
+    }
 }

@@ -6,7 +6,7 @@ use rkyv::rancor::Failure;
 
 use super::file::Mapping;
 use super::tables::{ArchivedTables, Decoder, Facts, TargetRow, native};
-use super::{BlobKind, Made, PathRows, Record};
+use super::{BlobKind, Made, Origin, PathRows, Record};
 use crate::fs::{Content, PathId, Stamp};
 use crate::target::Target;
 
@@ -55,27 +55,42 @@ impl Snapshot {
         let row = self.row(path)?;
         let files = &tables(&self.mapping).files;
         let file = &files[files.binary_search_by_key(&row, |file| file.path.to_native()).ok()?];
-        Some((native(&file.stamp), native(&file.content)))
+        Some((native(&file.stamp), tables(&self.mapping).content(file.content)?))
     }
 
     pub fn rule(&mut self, target: Target) -> Option<Arc<Record>> {
         let key = TargetRow { path: self.row(target.path)?, kind: target.kind };
         let (tables, mut decoder) = self.open();
         let found = tables.rules.binary_search_by_key(&key, |rule| native(&rule.target)).ok()?;
-        decoder.record(&tables.rules[found]).map(Arc::new)
+        decoder.record(tables, &tables.rules[found]).map(Arc::new)
     }
 
     pub fn made(&mut self, path: PathId) -> Option<Made> {
         let row = self.row(path)?;
         let (tables, mut decoder) = self.open();
-        decoder.made(&tables.made[tables.made.binary_search_by_key(&row, |made| made.path.to_native()).ok()?])
+        decoder.made(
+            tables,
+            &tables.made[tables.made.binary_search_by_key(&row, |made| made.path.to_native()).ok()?],
+        )
     }
 
-    pub fn made_named(&mut self, wanted: &dyn Fn(&[u8]) -> bool) -> Vec<Made> {
+    /// `wanted` gets a file's name, and whether it is a link or mounted.
+    pub fn made_where(&mut self, wanted: &dyn Fn(&[u8], bool) -> bool) -> Vec<Made> {
         let (tables, mut decoder) = self.open();
-        let rows = tables.made.iter().map(|made| (made, made.path.to_native() as usize));
-        let rows = rows.filter(|&(_, row)| row < tables.paths.row_count() && wanted(tables.paths.name(row)));
-        rows.filter_map(|(made, _)| decoder.made(made)).collect()
+        let mut found = Vec::new();
+        for made in tables.made.iter() {
+            let row = made.path.to_native() as usize;
+            let is_special = made.is_link || native::<Origin>(&made.origin) == Origin::Mounted;
+            if row < tables.paths.row_count() && wanted(tables.paths.name(row), is_special) {
+                found.extend(decoder.made(tables, made));
+            }
+        }
+        found
+    }
+
+    pub fn rule_names(&mut self) -> Vec<Target> {
+        let (tables, mut decoder) = self.open();
+        tables.rules.iter().filter_map(|rule| decoder.target(&rule.target)).collect()
     }
 
     /// The files of the file cache from position `start` on, at most `count`, with those of a directory together.

@@ -1,15 +1,18 @@
 //! The stored form of facts about files and rules. The snapshot and each journal entry are one [`Tables`].
 
+use std::convert::identity;
 use std::sync::Arc;
 use std::time::Duration;
 
+use indexmap::IndexSet;
 use rkyv::rancor::Failure;
 use rkyv::util::AlignedVec;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::paths::{ArchivedPathTable, PathRows, PathTable};
-use super::{BlobKind, Made, Record};
+use super::paths::{ArchivedPathTable, PathRows, PathTable, narrow};
+use super::{BlobKind, Made, Origin, Record};
 use crate::fs::{Content, Digest, PathId, Stamp};
+use crate::leb128;
 use crate::target::{Target, TargetKind};
 
 /// Facts in memory. Newer ones replace older ones key by key.
@@ -26,6 +29,8 @@ pub struct Facts {
 #[derive(rkyv::Archive, rkyv::Serialize)]
 pub struct Tables {
     pub paths: PathTable,
+    /// Each content once. The other lists name one by its position here.
+    pub contents: Vec<ContentRow>,
     pub files: Vec<FileRow>,
     pub rules: Vec<RuleRow>,
     pub made: Vec<MadeRow>,
@@ -35,8 +40,8 @@ pub struct Tables {
 #[derive(rkyv::Archive, rkyv::Serialize)]
 pub struct FileRow {
     pub path: u32,
+    pub content: u32,
     pub stamp: Stamp,
-    pub content: Content,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
@@ -56,20 +61,24 @@ pub struct ContentRow {
 pub struct RuleRow {
     pub target: TargetRow,
     command: Option<Digest>,
-    microseconds: u64,
+    missed: u8,
     text: Vec<u8>,
-    inputs: Vec<ContentRow>,
-    needed: Vec<Vec<ContentRow>>,
-    discovered: Vec<ContentRow>,
-    outputs: Vec<ContentRow>,
+    /// LEB128 numbers: the microseconds, then lists of contents, each after its length. They are the inputs, the
+    /// discovered files, the outputs, and then each group that was needed.
+    numbers: Vec<u8>,
     value: Option<Vec<u8>>,
 }
 
 #[derive(rkyv::Archive, rkyv::Serialize)]
 pub struct MadeRow {
     pub path: u32,
-    content: Content,
+    content: u32,
+    /// Zero if it is not known.
+    modified: i64,
     rule: TargetRow,
+    pub origin: Origin,
+    pub is_link: bool,
+    was_leftover: bool,
 }
 
 #[derive(rkyv::Archive, rkyv::Serialize)]
@@ -108,12 +117,7 @@ impl Facts {
     }
 
     fn paths(&self) -> impl Iterator<Item = PathId> {
-        let of_rules = self.rules.iter().flat_map(|(target, record)| {
-            let targets =
-                record.inputs.iter().chain(record.needed.iter().flatten()).map(|input| input.0.path);
-            let files = record.discovered.iter().chain(&record.outputs).map(|file| file.0);
-            targets.chain(files).chain([target.path])
-        });
+        let of_rules = self.rules.iter().flat_map(|(target, record)| record.paths().chain([target.path]));
         let of_made = self.made.values().flat_map(|made| [made.path, made.rule.path]);
         self.files.keys().copied().chain(of_rules).chain(of_made)
     }
@@ -122,36 +126,80 @@ impl Facts {
     pub fn encode(&self, root: PathId) -> Option<AlignedVec> {
         let (paths, rows) = PathTable::build(self.paths(), root);
         let target = |target: Target| TargetRow { path: rows[&target.path], kind: target.kind };
-        let row =
-            |target: Target, content| ContentRow { path: rows[&target.path], kind: target.kind, content };
-        let targets = |list: &[(Target, Content)]| list.iter().map(|item| row(item.0, item.1)).collect();
-        let files =
-            |list: &[(PathId, Content)]| list.iter().map(|item| row(Target::file(item.0), item.1)).collect();
-        let rule = |(&name, record): (&Target, &Arc<Record>)| RuleRow {
+        let mut contents = Contents::default();
+        let mut files = Vec::with_capacity(self.files.len());
+        for (&path, &(stamp, content)) in &self.files {
+            files.push(FileRow {
+                path: rows[&path],
+                content: contents.position(Target::file(path), content),
+                stamp,
+            });
+        }
+        let rules = self.rules.iter().map(|(&name, record)| RuleRow {
             target: target(name),
             command: record.command,
-            microseconds: record.duration.as_micros().try_into().unwrap_or(u64::MAX),
+            missed: record.missed,
             text: record.text.clone(),
-            inputs: targets(&record.inputs),
-            needed: record.needed.iter().map(|group| targets(group)).collect(),
-            discovered: files(&record.discovered),
-            outputs: files(&record.outputs),
+            numbers: contents.numbers(record),
             value: record.value.as_deref().map(<[u8]>::to_vec),
+        });
+        let rules = sorted(rules, |row| row.target);
+        let made = self.made.values().map(|made| MadeRow {
+            path: rows[&made.path],
+            content: contents.position(Target::file(made.path), made.content),
+            modified: made.modified.unwrap_or(0),
+            rule: target(made.rule),
+            origin: made.origin,
+            is_link: made.is_link,
+            was_leftover: made.was_leftover,
+        });
+        let made = sorted(made, |row| row.path);
+        let row = |(target, content): (Target, _)| ContentRow {
+            path: rows[&target.path],
+            kind: target.kind,
+            content,
         };
-        let file = |(path, &(stamp, content))| FileRow { path: rows[path], stamp, content };
-        let made =
-            |made: &Made| MadeRow { path: rows[&made.path], content: made.content, rule: target(made.rule) };
         let blobs = sorted(self.blobs.iter(), |&(key, _)| key).into_iter();
         let tables = Tables {
-            files: sorted(self.files.iter().map(file), |row| row.path),
-            rules: sorted(self.rules.iter().map(rule), |row| row.target),
-            made: sorted(self.made.values().map(made), |row| row.path),
+            contents: contents.0.into_iter().map(row).collect(),
+            files: sorted(files.into_iter(), |row| row.path),
+            rules,
+            made,
             blobs: blobs
                 .map(|(key, value)| BlobRow { kind: key.0, key: key.1.clone(), value: value.to_vec() })
                 .collect(),
             paths,
         };
         rkyv::to_bytes::<Failure>(&tables).ok()
+    }
+}
+
+/// Gives each content of each target its position.
+#[derive(Default)]
+struct Contents(IndexSet<(Target, Content), FxBuildHasher>);
+
+impl Contents {
+    fn position(&mut self, target: Target, content: Content) -> u32 {
+        narrow(self.0.insert_full((target, content)).0)
+    }
+
+    fn write_list<T: Copy>(&mut self, list: &[(T, Content)], name: fn(T) -> Target, out: &mut Vec<u8>) {
+        leb128::write(list.len() as u64, out);
+        for &(item, content) in list {
+            leb128::write(self.position(name(item), content).into(), out);
+        }
+    }
+
+    fn numbers(&mut self, record: &Record) -> Vec<u8> {
+        let mut out = Vec::with_capacity(8 + 3 * (record.inputs.len() + record.discovered.len()));
+        leb128::write(record.duration.as_micros().try_into().unwrap_or(u64::MAX), &mut out);
+        self.write_list(&record.inputs, identity, &mut out);
+        self.write_list(&record.discovered, Target::file, &mut out);
+        self.write_list(&record.outputs, Target::file, &mut out);
+        for group in &record.needed {
+            self.write_list(group, identity, &mut out);
+        }
+        out
     }
 }
 
@@ -170,13 +218,16 @@ impl Decoder<'_> {
         Some(Target { path: self.path(row.path)?, kind: native(&row.kind) })
     }
 
-    fn contents<T>(
+    fn list<T>(
         &mut self,
-        rows: &[ArchivedContentRow],
+        tables: &ArchivedTables,
+        numbers: &mut &[u8],
         name: fn(Target) -> T,
     ) -> Option<Vec<(T, Content)>> {
-        let mut list = Vec::with_capacity(rows.len());
-        for row in rows {
+        let length = usize::try_from(leb128::read(numbers)?).ok()?;
+        let mut list = Vec::with_capacity(length.min(numbers.len()));
+        for _ in 0..length {
+            let row = tables.contents.get(usize::try_from(leb128::read(numbers)?).ok()?)?;
             list.push((
                 name(Target { path: self.path(row.path)?, kind: native(&row.kind) }),
                 native(&row.content),
@@ -185,47 +236,59 @@ impl Decoder<'_> {
         Some(list)
     }
 
-    pub fn record(&mut self, row: &ArchivedRuleRow) -> Option<Record> {
-        Some(Record {
+    pub fn record(&mut self, tables: &ArchivedTables, row: &ArchivedRuleRow) -> Option<Record> {
+        let numbers = &mut row.numbers.as_slice();
+        let mut record = Record {
             command: native(&row.command),
             text: row.text.to_vec(),
-            duration: Duration::from_micros(row.microseconds.to_native()),
-            inputs: self.contents(&row.inputs, |target| target)?,
-            needed: row
-                .needed
-                .iter()
-                .map(|group| self.contents(group, |target| target))
-                .collect::<Option<_>>()?,
-            discovered: self.contents(&row.discovered, |target| target.path)?,
-            outputs: self.contents(&row.outputs, |target| target.path)?,
+            duration: Duration::from_micros(leb128::read(numbers)?),
+            inputs: self.list(tables, numbers, identity)?,
+            discovered: self.list(tables, numbers, |target| target.path)?,
+            outputs: self.list(tables, numbers, |target| target.path)?,
+            needed: Vec::new(),
             value: row.value.as_ref().map(|value| value.as_slice().into()),
-        })
+            missed: row.missed,
+        };
+        while !numbers.is_empty() {
+            record.needed.push(self.list(tables, numbers, identity)?);
+        }
+        Some(record)
     }
 
-    pub fn made(&mut self, row: &ArchivedMadeRow) -> Option<Made> {
+    pub fn made(&mut self, tables: &ArchivedTables, row: &ArchivedMadeRow) -> Option<Made> {
         Some(Made {
             path: self.path(row.path)?,
-            content: native(&row.content),
+            content: tables.content(row.content)?,
             rule: self.target(&row.rule)?,
+            origin: native(&row.origin),
+            modified: Some(row.modified.to_native()).filter(|&time| time != 0),
+            is_link: row.is_link,
+            was_leftover: row.was_leftover,
         })
     }
 
     pub fn everything(&mut self, tables: &ArchivedTables) -> Option<Facts> {
         let mut facts = Facts::default();
         for row in tables.files.iter() {
-            facts.files.insert(self.path(row.path)?, (native(&row.stamp), native(&row.content)));
+            facts.files.insert(self.path(row.path)?, (native(&row.stamp), tables.content(row.content)?));
         }
         for row in tables.rules.iter() {
-            facts.rules.insert(self.target(&row.target)?, Arc::new(self.record(row)?));
+            facts.rules.insert(self.target(&row.target)?, Arc::new(self.record(tables, row)?));
         }
         for row in tables.made.iter() {
-            let made = self.made(row)?;
+            let made = self.made(tables, row)?;
             facts.made.insert(made.path, made);
         }
         for row in tables.blobs.iter() {
             facts.blobs.insert((native(&row.kind), row.key.to_vec()), row.value.as_slice().into());
         }
         Some(facts)
+    }
+}
+
+impl ArchivedTables {
+    pub fn content(&self, position: impl Into<u32>) -> Option<Content> {
+        Some(native(&self.contents.get(position.into() as usize)?.content))
     }
 }
 

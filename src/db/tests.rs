@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::{BlobCache, BlobKind, Database, Made, Record, run, tables};
+use super::{BlobCache, BlobKind, Database, Made, Origin, Record, run, tables};
 use crate::fs::{Content, DATABASE_NAME, Digest, FileCache, Kind, PathId, Stamp};
 use crate::target::Target;
 
@@ -29,6 +29,7 @@ fn record(root: PathId, seed: usize) -> Record {
         discovered: vec![(root.join("/outside/header.h"), Content::MISSING)],
         outputs: vec![(output(root, seed), content(seed))],
         value: Some(b"value"[..].into()),
+        missed: 0,
     }
 }
 
@@ -49,7 +50,7 @@ fn fill(root: PathId, count: usize) {
         database.put_rule(
             target,
             Arc::new(record(root, seed)),
-            [Made { path, content: content(seed), rule: target }],
+            [Made::new(path, content(seed), target, Origin::Created, None)],
         );
         if seed + 1 == count / 2 {
             database.tidy();
@@ -91,7 +92,7 @@ fn facts_come_back_after_the_project_has_moved() {
     assert_eq!(database.get(BlobKind::Trees, b"padding"), Some(vec![7; 17_000]));
     assert_eq!(database.get(BlobKind::Statics, b"padding"), None);
     database.forget_made(output(moved, 0));
-    assert_eq!(database.made_named(&|_| true).len(), 9);
+    assert_eq!(database.made_where(&|_, _| true).len(), 9);
 }
 
 #[test]

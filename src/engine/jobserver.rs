@@ -15,6 +15,11 @@ pub struct JobServer {
 }
 
 impl JobServer {
+    /// A command that was killed may have held tokens, so later jobs get a new pool. Running ones keep the old.
+    pub fn renew(&self) {
+        *self.served.lock() = None;
+    }
+
     /// The pool of the program that started omk, or else one of our own.
     pub fn tokens(&self, settings: &BuildSettings) -> Option<Tokens> {
         let jobs = settings.jobs;

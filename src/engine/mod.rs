@@ -7,6 +7,7 @@ mod action;
 mod converge;
 mod jobserver;
 mod made;
+mod moved;
 mod planner;
 mod rule;
 mod run;
@@ -29,7 +30,7 @@ pub use settings::{BuildSettings, Mode};
 pub use shortcut::PreviousRun;
 pub use watch::{Change, Interests};
 
-use crate::db::{BlobCache, Database, Lock, Made, Record, Wait};
+use crate::db::{BlobCache, Database, Lock, Record, Wait};
 use crate::diagnostic::Diagnostic;
 use crate::exec::Cancel;
 use crate::fs::{ChangePolicy, DATABASE_NAME, Disk, Observer, PathId, sys, wait_until};
@@ -272,44 +273,6 @@ impl Engine {
     /// What `.omakedb` has on the rule whose first output is `target`.
     pub fn recorded(&self, target: Target) -> Option<Arc<Record>> {
         self.0.database.rule(target)
-    }
-
-    /// The files that omk's rules created.
-    pub fn made_files(&self) -> Vec<Made> {
-        self.0.database.made_named(&|_| true)
-    }
-
-    /// Those of [`Self::made_files`] whose names end in one of `suffixes`.
-    pub fn made_files_ending(&self, suffixes: &[&str]) -> Vec<Made> {
-        self.0.database.made_named(&|name| suffixes.iter().any(|suffix| name.ends_with(suffix.as_bytes())))
-    }
-
-    pub fn made(&self, path: PathId) -> Option<Made> {
-        self.0.database.made(path)
-    }
-
-    /// Notes that a file of [`Self::made_files`] has been deleted.
-    pub fn forget_made(&self, path: PathId) {
-        self.0.database.forget_made(path);
-    }
-
-    /// A job has changed an output of a finished rule in place, and that rule is not to undo it.
-    pub fn accept_edit(&self, path: PathId) {
-        let target = Target::file(path);
-        if !matches!(self.status(target), Some(Status::Current | Status::Rebuilt)) {
-            return;
-        }
-        let Some(maker) = self.first_output(target) else { return };
-        let Some(mut record) = self.recorded(maker).map(Arc::unwrap_or_clone) else { return };
-        if let Ok((now, _)) = self.disk().content(path)
-            && let Some(output) = record.outputs.iter_mut().find(|output| output.0 == path)
-            && now.exists()
-            && now != output.1
-        {
-            output.1 = now;
-            let made = self.made(path).map(|made| Made { content: now, ..made });
-            self.0.database.put_rule(maker, Arc::new(record), made);
-        }
     }
 
     pub fn emit(&self, event: Event<'_>) {

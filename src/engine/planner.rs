@@ -32,7 +32,7 @@ impl<'a> Planner<'a> {
         match step {
             Step::Resolve(id, dependency) => {
                 let (resolution, mut notes) =
-                    self.ask(dependency.target, |planning| self.resolve(dependency, planning));
+                    self.ask(dependency.target, |planning| self.resolve(dependency, planning, runner));
                 // Every rule looks for its sources here, and no shortcut spares a rule that.
                 notes.lookups = Vec::new();
                 Answer::Resolved(id, dependency, resolution, notes)
@@ -65,12 +65,12 @@ impl<'a> Planner<'a> {
 
     /// Calls the client with an observer of its own for the rule of `target`.
     fn ask<T>(&self, target: Target, question: impl FnOnce(&Planning<'_>) -> T) -> (T, Notes) {
-        let observer = self.engine.observer().for_rule();
+        let observer = self.engine.observer().for_rule().seeing_leftovers(target.kind == TargetKind::Phony);
         let answer = question(&Planning { engine: self.engine, observer: &observer, target });
         (answer, observer.take_notes())
     }
 
-    fn resolve(&self, dependency: Dependency, planning: &Planning<'_>) -> Resolution {
+    fn resolve(&self, dependency: Dependency, planning: &Planning<'_>, runner: &Runner<'_>) -> Resolution {
         let target = dependency.target;
         let mut rule = match self.client.resolve(target, planning) {
             Ok(Some(rule)) => rule,
@@ -81,7 +81,7 @@ impl<'a> Planner<'a> {
             rule.outputs.push(target);
         }
         let previous = if rule.recipe.is_some() { self.engine.recorded(rule.outputs[0]) } else { None };
-        let reads = previous.as_deref().map(|record| self.built_reads(record)).unwrap_or_default();
+        let reads = previous.as_deref().map(|record| self.built_reads(record, runner)).unwrap_or_default();
         Resolution::Rule(rule, previous, reads)
     }
 
@@ -89,19 +89,23 @@ impl<'a> Planner<'a> {
         let disk = self.engine.disk();
         let version = dependency.target.as_file().map(|path| disk.version(path));
         match version {
-            Some(version) if disk.stamp(version.path).kind.exists() => Resolution::Source(version),
+            Some(version)
+                if disk.stamp(version.path).kind.exists() && !self.client.is_leftover(version.path) =>
+            {
+                Resolution::Source(version)
+            }
             _ if dependency.optional => Resolution::Absent(version),
             _ => Resolution::Unbuildable(version, self.client.unbuildable(dependency.target)),
         }
     }
 
-    fn built_reads(&self, record: &Record) -> Vec<BuiltRead> {
+    fn built_reads(&self, record: &Record, runner: &Runner<'_>) -> Vec<BuiltRead> {
         if record.discovered.is_empty() || self.settings.mode != Mode::Build {
             return Vec::new();
         }
         let mut makers = self.makers.lock();
         let built = |file| {
-            let maker = *makers.entry(file).or_insert_with(|| self.engine.0.database.maker_of(file));
+            let maker = *makers.entry(file).or_insert_with(|| runner.maker_of_read(file));
             Some(BuiltRead { file, maker: maker?, changed: false })
         };
         record.reads().filter_map(built).collect()

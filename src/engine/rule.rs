@@ -22,6 +22,16 @@ pub trait Client: Send + Sync {
     /// Where the rule for `target` is written. It is asked for messages, from any thread, and must not call the engine.
     fn locate(&self, target: Target) -> Option<Location>;
 
+    /// Whether a file that omk made has no rule any more, and must be taken for absent. Asked from any thread.
+    fn is_leftover(&self, _path: PathId) -> bool {
+        false
+    }
+
+    /// Whether the build files still have a rule that `.omakedb` knows of. `None` if they cannot tell.
+    fn has_rule(&self, _target: Target) -> Option<bool> {
+        None
+    }
+
     /// Called between two walks of one run, since files may have come and gone.
     fn forget_lookups(&self) {}
 }
@@ -80,10 +90,5 @@ impl Planning<'_> {
     /// The value that this rule gave when it last ran.
     pub fn previous_value(&self) -> Option<Arc<[u8]>> {
         self.engine.recorded(self.target)?.value.clone()
-    }
-
-    /// The files that this rule's last run reported in [`Outcome::read`](super::Outcome::read).
-    pub fn previous_reads(&self) -> Vec<PathId> {
-        self.engine.recorded(self.target).map(|record| record.reads().collect()).unwrap_or_default()
     }
 }

@@ -11,7 +11,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::{Action, JobContext, Status, UnknownInputs};
-use crate::db::Record;
+use crate::db::{Origin, Record};
 use crate::diagnostic::Diagnostic;
 use crate::exec::Audit;
 use crate::fs::{Content, FileVersion, Moment, Observation, PathId, Stamp, Stdio};
@@ -67,6 +67,16 @@ pub struct BuiltRead {
     pub changed: bool,
 }
 
+/// A file that a job is about to write.
+pub struct Claim {
+    pub path: PathId,
+    pub stamp: Stamp,
+    /// `None` if the file is the user's, unless the job does write it.
+    pub origin: Option<Origin>,
+    /// The file clock at that time.
+    pub clock: i64,
+}
+
 /// What the runner has found out for the scheduler.
 #[derive(Default)]
 pub struct Report {
@@ -91,8 +101,8 @@ pub struct Report {
     pub built_reads: Option<Vec<BuiltRead>>,
     /// The outputs and side outputs as the job left them.
     pub written: Vec<FileVersion>,
-    /// Inputs whose mode the job has changed, before and after.
-    pub changed_modes: Vec<(PathId, Content, Content)>,
+    /// Inputs whose mode the job has changed.
+    pub changed_modes: Vec<PathId>,
 }
 
 pub struct Task {
@@ -117,8 +127,8 @@ pub struct Task {
     pub needed: Vec<Vec<Input>>,
     /// What is being built for it now.
     pub asked: Option<Vec<Target>>,
-    /// The outputs and side outputs that will count as omk's own.
-    pub owned: Vec<PathId>,
+    /// The outputs and side outputs as they were before the job.
+    pub claims: Vec<Claim>,
     pub printed: Option<Arc<Mutex<Printed>>>,
     /// A remote slot has declined it.
     pub stays_local: bool,
@@ -155,7 +165,7 @@ impl Task {
             inputs: Vec::new(),
             needed: Vec::new(),
             asked: None,
-            owned: Vec::new(),
+            claims: Vec::new(),
             printed: None,
             stays_local: false,
             began: None,

@@ -16,7 +16,7 @@ use super::schedule::{Ended, Permit, Phase, Picked, Scheduler};
 use super::task::Stage;
 use super::watch::Edits;
 use super::{BuildSettings, Client, Engine, Mode};
-use crate::exec::Cancel;
+use crate::exec::{self, Cancel};
 use crate::report::Event;
 use crate::target::Target;
 
@@ -67,9 +67,7 @@ pub fn build(
     settings: &BuildSettings,
 ) -> Option<Ended> {
     let (jobs, remote_jobs) = match settings.mode {
-        Mode::Build => {
-            (settings.jobs.max(1), settings.store.as_ref().map_or(0, |store| store.remote_slots()))
-        }
+        Mode::Build => (exec::affordable_jobs(settings.jobs), settings.store.as_ref().map_or(0, |store| store.remote_slots())),
         _ => (1, 0),
     };
     let mut state = engine.0.state.lock();
@@ -235,12 +233,8 @@ impl<'a> Workers<'a> {
         let turns = MutexGuard::unlocked(state, || {
             self.engine.emit(Event::Outlook { rules, work });
             let turns = self.runner.perform(&mut picked, &permit, &cancel);
-            for (path, before, now) in
-                picked.iter_mut().flat_map(|(_, task)| task.report.changed_modes.drain(..))
-            {
-                if let Some(maker) = self.engine.first_output(Target::file(path)) {
-                    self.runner.amend_output(maker, path, before, now);
-                }
+            for path in picked.iter_mut().flat_map(|(_, task)| task.report.changed_modes.drain(..)) {
+                self.engine.accept_edit(path);
             }
             turns
         });

@@ -38,5 +38,6 @@ pub use status::{Signal, Status};
 #[cfg(not(unix))]
 pub use std::process::exit;
 pub use stream::{Capture, Io, Sink, Stream};
-pub use tokens::{Token, Tokens};
 pub use trace::{Accesses, Incident, Listed, Trace, Use, serve_as_keeper_if_asked};
+pub use os::affordable_jobs;
+pub use tokens::{JOBSERVER_VARIABLE, Token, Tokens};

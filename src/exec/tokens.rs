@@ -11,6 +11,9 @@ use parking_lot::Mutex;
 
 use super::{Cancel, Env, os};
 
+/// If it is true in a command's environment, `make` shares omk's job slots.
+pub const JOBSERVER_VARIABLE: &[u8] = b"OMK_JOBSERVER";
+
 /// The options that name the pool that we serve.
 static SERVED: Mutex<Option<Arc<str>>> = Mutex::new(None);
 
@@ -40,7 +43,7 @@ impl Tokens {
         flags.filter_map(server_address).find_map(os::TokenPool::connect).map(|pool| Tokens::new(pool, None))
     }
 
-    /// A new pool of `jobs` slots. While it lives, every command finds it through `MAKEFLAGS`.
+    /// A new pool of `jobs` slots. While it lives, commands find it through [`served_variable`].
     pub fn serve(jobs: usize) -> io::Result<Tokens> {
         let jobs = jobs.max(1);
         let (pool, address) = os::TokenPool::serve(jobs)?;
@@ -107,11 +110,19 @@ impl Drop for Shared {
     }
 }
 
-/// The value of `MAKEFLAGS` that leads a command to our pool. A project that sets or unsets the variable itself has
-/// the last word.
-pub(super) fn served_make_flags(env: &Env) -> Option<Vec<u8>> {
-    let options = SERVED.lock().clone().filter(|_| env.is_inherited(b"MAKEFLAGS"))?;
-    Some(flags_naming_pool(env.get(b"MAKEFLAGS").unwrap_or_default(), &options))
+/// The variable that leads a command to our pool, and its value. A project that sets or unsets `MAKEFLAGS` has the
+/// last word.
+///
+/// `make` takes a pool for an order to run in parallel, which many Makefiles cannot stand. So unless the project asks,
+/// the pool is only named where `cargo` and `omk` look, which run in parallel anyway.
+pub(super) fn served_variable(env: &Env) -> Option<(&'static str, Vec<u8>)> {
+    if !env.is_inherited(b"MAKEFLAGS") {
+        return None;
+    }
+    let options = SERVED.lock().clone()?;
+    let is_asked = matches!(env.get(JOBSERVER_VARIABLE), Some(b"true" | b"1"));
+    let name = if is_asked { "MAKEFLAGS" } else { "CARGO_MAKEFLAGS" };
+    Some((name, flags_naming_pool(env.get(name.as_bytes()).unwrap_or_default(), &options)))
 }
 
 /// The value of the last jobserver option in `flags`.

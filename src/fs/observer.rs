@@ -12,12 +12,16 @@ use parking_lot::{Mutex, MutexGuard};
 use super::{
     ChangePolicy, Content, Digest, Disk, Entry, Kind, NameFilter, Notes, Observation, Observations, PathId,
 };
-use super::{FileVersion, Root, Stdio, sys};
+use super::{EntryKind, FileVersion, Root, Stdio, sys};
 
 struct World {
     disk: Disk,
     observations: Mutex<Observations>,
+    leftover_test: Mutex<Option<LeftoverTest>>,
 }
+
+/// Says whether a file is one that omk made and that no rule makes now.
+type LeftoverTest = Arc<dyn Fn(PathId) -> bool + Send + Sync>;
 
 #[derive(Clone)]
 enum Scope {
@@ -32,11 +36,13 @@ enum Scope {
 pub struct Observer {
     world: Arc<World>,
     scope: Scope,
+    sees_leftovers: bool,
 }
 
 impl Observer {
     pub fn new(disk: Disk) -> Self {
-        Self { world: Arc::new(World { disk, observations: Mutex::default() }), scope: Scope::Shared }
+        let world = World { disk, observations: Mutex::default(), leftover_test: Mutex::default() };
+        Self { world: Arc::new(world), scope: Scope::Shared, sees_leftovers: false }
     }
 
     /// An observer with no `.omakedb` behind it and no record, for scripts and tests.
@@ -45,7 +51,24 @@ impl Observer {
     }
 
     fn with_scope(&self, scope: Scope) -> Self {
-        Self { world: Arc::clone(&self.world), scope }
+        Self { world: Arc::clone(&self.world), scope, sees_leftovers: self.sees_leftovers }
+    }
+
+    /// A phony rule's globs match leftovers too, so that `clean` removes them.
+    pub fn seeing_leftovers(&self, sees_leftovers: bool) -> Self {
+        Self { sees_leftovers, ..self.clone() }
+    }
+
+    pub fn set_leftover_test(&self, test: LeftoverTest) {
+        *self.world.leftover_test.lock() = Some(test);
+    }
+
+    /// Takes out of a listing of `dir` what a glob must not match.
+    pub fn drop_leftovers(&self, dir: PathId, entries: &mut Vec<Entry>) {
+        let test = self.world.leftover_test.lock().clone();
+        if let (Some(is_leftover), false) = (test, self.sees_leftovers) {
+            entries.retain(|entry| entry.kind == EntryKind::Directory || !is_leftover(dir.join(&entry.name)));
+        }
     }
 
     /// The observer for working out anything that is **kept and used again by other rules** (a memo table, a

@@ -133,7 +133,7 @@ impl Build {
         session.0.open().map_err(Error)?;
         let engine = session.0.engine.clone();
         let version = self.version.map_or_else(|| own_digest(&engine), Ok)?;
-        let rules = Rules::new(root, version, self.rules, self.sources).map_err(Error)?;
+        let rules = session.0.load(|| Rules::new(root, version, self.rules, self.sources)).map_err(Error)?;
 
         let goals: Vec<Target> = goals.into_iter().map(Into::into).collect();
         let interned: Vec<_> = goals.iter().map(|goal| goal.interned(root)).collect();

@@ -194,6 +194,10 @@ impl Rules {
 }
 
 impl Client for Rules {
+    fn has_rule(&self, target: Target) -> Option<bool> {
+        Some(self.manifest().producer(target.path).is_some())
+    }
+
     fn resolve(&self, target: Target, planning: &Planning<'_>) -> Result<Option<Rule>, Diagnostic> {
         if let Some(id) = self.manifest().node(target.path).producer {
             return Ok(Some(self.rule(id, planning.engine())));

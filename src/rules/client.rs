@@ -10,6 +10,7 @@ use super::{Project, mount, scan, unbuildable};
 use crate::diagnostic::{Diagnostic, Location};
 use crate::engine::{Client, Planning, Rule};
 use crate::eval::{Result, Scope};
+use crate::fs::PathId;
 use crate::target::{Dependency, Role, Target, TargetKind};
 
 /// The project as a script sees it, whose own implicit rules hold in its directory.
@@ -58,6 +59,15 @@ impl Client for Project {
         Seen { project: self, from: None }.locate(target)
     }
 
+    fn is_leftover(&self, path: PathId) -> bool {
+        Project::is_leftover(self, path)
+    }
+
+    fn has_rule(&self, target: Target) -> Option<bool> {
+        let observer = self.shared_observer.unrecorded();
+        Some(Selection::of(target, &mut Search::new(self, None, &observer)).ok()?.is_some())
+    }
+
     fn forget_lookups(&self) {
         Project::forget_lookups(self);
     }
@@ -65,13 +75,12 @@ impl Client for Project {
 
 pub fn rule_for(target: Target, search: &mut Search<'_>) -> Result<Option<Rule>> {
     let selection = Selection::of(target, search)?;
-    search.project.notice_use(|| Vec::from_iter(target.as_file()), search.observer);
     // A rule outside the scope of a `vmount` may name a source that only its directory's mount supplies.
     if let Some(path) = target.as_file()
         && selection.as_ref().is_none_or(|selection| selection.pieces.is_empty())
         && let Some(scope) = search.directory_scope(path.dir())
     {
-        mount::resolve(&scope, search.observer, path)?;
+        mount::resolve(search.project, &scope, search.observer, path)?;
     }
     let mut dependencies = Vec::new();
     if target.kind == TargetKind::Phony {

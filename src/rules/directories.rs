@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::client::Inclusion;
 use super::definition::Definition;
+use super::host::RuleHost;
 use super::{Project, mount, scoped};
 use crate::eval::{Body, Cx, Error, Result, RuleDefinition, Scope};
 use crate::fs::{PathId, Symbol};
@@ -53,7 +54,8 @@ fn enter(project: &Project, cx: &mut Cx<'_>, dir: PathId, body: Option<&Body>) -
     if let Some(body) = body.filter(|body| !body.is_empty()) {
         cx.run_inline(body)?;
     } else {
-        let file = mount::resolve(cx.scope(), cx.observer(), dir.join("OMakefile"))?;
+        let file =
+            mount::resolve(&RuleHost::of(cx)?.project, cx.scope(), cx.observer(), dir.join("OMakefile"))?;
         if cx.observer().exists(file) {
             cx.include_file(file)?;
         } else if !is_set(cx, "ALLOW_EMPTY_SUBDIRS")? {

@@ -41,6 +41,6 @@ impl Host for RuleHost {
     }
 
     fn file(&self, scope: &Scope, observer: &Observer, path: PathId) -> Result<PathId> {
-        mount::resolve(scope, observer, path)
+        mount::resolve(&self.project, scope, observer, path)
     }
 }

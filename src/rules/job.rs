@@ -255,7 +255,6 @@ impl RuleJob {
                 self.project
                     .warn(&Diagnostic::new(message).with_help("`--trace-jobs=always` follows such files"));
             }
-            self.project.notice_use(|| evidence.read.clone(), &interp.observer);
             let policy = self.assessment.as_ref().and_then(|assessment| assessment.policy.as_ref());
             outcome = outcome_of(evidence, policy.is_some_and(|policy| policy.vouched), &self.project);
         }

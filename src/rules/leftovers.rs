@@ -1,144 +1,176 @@
-//! Files that omk made on another branch, and that must not pass for part of this one.
+//! Files that omk made and that no rule makes now. A clean checkout would lack them, so they must not pass for sources.
 //!
-//! Compiled modules without a source are deleted, since the compiler would pick them up. A generated source whose
-//! rule is gone may be someone's only copy, so it stays, but is hidden if its module has any other file.
+//! Such a file satisfies no dependency and no glob. It is only taken away where a program would find it by itself:
+//! compiled modules, links and mounted copies are deleted before the build, and any other file is set aside once a job
+//! reads it. It becomes a source when the user writes or touches it, or when git tracks it.
 
-use rustc_hash::FxHashSet;
+use std::sync::{Arc, OnceLock};
 
-use super::Project;
+use parking_lot::Mutex;
+use rustc_hash::{FxHashMap, FxHashSet};
+
 use super::search::Search;
-use crate::db::Made;
+use super::selection::Selection;
+use super::{Project, languages};
+use crate::db::{Made, Origin};
 use crate::diagnostic::Diagnostic;
 use crate::eval::Result;
-use crate::fs::{Observer, PathId, Symbol};
-use crate::tools::{extension_of, with_extension};
-
-const OCAML_SOURCES: [&str; 4] = [".ml", ".mli", ".mll", ".mly"];
-const OBJECT_SOURCES: [&str; 7] = [".ml", ".c", ".cpp", ".cc", ".cxx", ".s", ".S"];
-const HEADERS: [&str; 3] = [".h", ".hh", ".hpp"];
-
-/// What compilers write beside a rule's targets.
-const SIDE_OUTPUTS: [&str; 14] = [
-    ".cmi",
-    ".cmt",
-    ".cmti",
-    ".annot",
-    ".o",
-    ".obj",
-    ".a",
-    ".lib",
-    ".d",
-    ".mli",
-    ".output",
-    ".automaton",
-    ".conflicts",
-    ".cmly",
-];
+use crate::fs::{PathId, Symbol};
+use crate::os::git;
+use crate::target::Target;
 
 #[derive(Default)]
 pub struct Leftovers {
-    /// To be taken for absent.
-    hidden: FxHashSet<PathId>,
-    /// Generated sources without a rule or a rival, of which the user has yet to be told.
-    orphans: FxHashSet<PathId>,
-}
-
-fn has_extension(path: PathId, extensions: &[&str]) -> bool {
-    let own = extension_of(path);
-    extensions.iter().any(|extension| extension.as_bytes() == own)
-}
-
-/// The extensions of the sources from which such a file is usually compiled.
-fn usual_sources(path: PathId) -> Option<&'static [&'static str]> {
-    match extension_of(path) {
-        b".cmi" => Some(&[".mli", ".ml"]),
-        b".cmx" | b".cmo" => Some(&[".ml"]),
-        b".o" | b".obj" => Some(&OBJECT_SOURCES),
-        _ => None,
-    }
+    /// The answers for files that omk made, since the build files were read.
+    known: Mutex<FxHashMap<PathId, bool>>,
+    /// Those that were come upon while they were being read, when nobody could tell.
+    met_early: Mutex<Vec<Made>>,
+    /// The source and the destination of every `vmount` that makes copies or links.
+    pub mounts: Mutex<Vec<(PathId, PathId)>>,
+    /// The files that the build files read or asked about by name.
+    named: OnceLock<FxHashSet<PathId>>,
+    tracked: OnceLock<FxHashSet<PathId>>,
 }
 
 impl Project {
-    pub(super) fn is_hidden(&self, path: PathId) -> bool {
-        self.leftovers.read().hidden.contains(&path)
+    /// Makes globs ask [`Self::is_leftover`].
+    pub(super) fn hide_leftovers_from_globs(&self) {
+        let project = self.downgrade();
+        let is_leftover = move |path| project().is_some_and(|project| project.is_leftover(path));
+        self.engine.observer().set_leftover_test(Arc::new(is_leftover));
     }
 
-    fn hide(&self, paths: impl IntoIterator<Item = PathId>) {
-        self.leftovers.write().hidden.extend(paths);
-        self.forget_lookups();
+    /// Whether the file is to be taken for absent.
+    pub fn is_leftover(&self, path: PathId) -> bool {
+        let Some(made) = self.engine.made(path).filter(|_| self.has_build_files()) else { return false };
+        if !self.is_loaded() {
+            self.leftovers.met_early.lock().push(made);
+            return made.was_leftover && self.is_left_alone(&made);
+        }
+        // Rules that make each other's sources come back here, and must not go round for ever.
+        let mut known = self.leftovers.known.lock();
+        if let Some(&answer) = known.get(&path) {
+            return answer;
+        }
+        known.insert(path, false);
+        drop(known);
+        // A fault in a rule shows when the rule is wanted.
+        let answer = !self.is_still_made(&made).unwrap_or(true) && self.is_left_alone(&made);
+        self.leftovers.known.lock().insert(path, answer);
+        answer
+    }
+
+    pub(super) fn forget_leftovers(&self) {
+        self.leftovers.known.lock().clear();
+    }
+
+    /// Whether the user has done nothing to make the file theirs.
+    fn is_left_alone(&self, made: &Made) -> bool {
+        if !self.engine.is_untouched(made) {
+            return false;
+        }
+        if self.leftovers.tracked.get_or_init(|| git::tracked_files(self.root)).contains(&made.path) {
+            self.engine.forget_made(made.path);
+            return false;
+        }
+        true
+    }
+
+    fn is_still_made(&self, made: &Made) -> Result<bool> {
+        let (path, rule) = (made.path, made.rule);
+        let is_mounted = |&(source, destination): &(PathId, PathId)| {
+            path.is_within(destination) && source.join(path.relative_to(destination)) == rule.path
+        };
+        if made.origin == Origin::Mounted && self.leftovers.mounts.lock().iter().any(is_mounted) {
+            return Ok(self.shared_observer.exists(rule.path) || self.has_commands(Target::file(path))?);
+        }
+        let selection = self.selection(Target::file(path))?;
+        if selection.as_ref().is_some_and(|selection| !selection.pieces.is_empty()) {
+            return Ok(true);
+        }
+        // The rule may be an `.INCLUDE`, or be defined only while the file is missing.
+        if made.origin != Origin::Mounted
+            && self.leftovers.named.get().is_some_and(|named| named.contains(&path))
+        {
+            return Ok(true);
+        }
+        if made.origin == Origin::Mounted || self.lacks_source(made) {
+            return Ok(false);
+        }
+        // `b: a` without commands says that `b` comes along with `a`.
+        if selection.is_some_and(|selection| selection.links().next().is_some()) {
+            return Ok(true);
+        }
+        let is_beside = rule.as_file().is_some_and(|target| languages::may_be_written_beside(path, target));
+        Ok(is_beside && self.has_commands(rule)?)
+    }
+
+    fn selection(&self, target: Target) -> Result<Option<Selection>> {
+        Selection::of(target, &mut Search::new(self, None, &self.shared_observer))
+    }
+
+    fn has_commands(&self, target: Target) -> Result<bool> {
+        Ok(self.selection(target)?.is_some_and(|selection| !selection.pieces.is_empty()))
     }
 
     fn is_there(&self, path: PathId) -> bool {
-        self.shared_observer.disk().kind(path).exists() && !self.is_hidden(path)
+        self.shared_observer.disk().kind(path).exists() && !self.is_leftover(path)
     }
 
-    fn has_rule(&self, path: PathId) -> Result<bool> {
-        Search::new(self, None, &self.shared_observer).is_proper(path)
-    }
-
+    /// Whether a source of the rule that made the file is gone. Built inputs come back by themselves.
     fn lacks_source(&self, made: &Made) -> bool {
         let Some(record) = self.engine.recorded(made.rule) else { return false };
-        let mut sources = record.inputs.iter().filter(|(_, content)| content.exists());
-        sources.any(|(input, _)| input.as_file().is_some_and(|path| !self.is_there(path)))
+        let mut sources =
+            record.inputs.iter().filter(|input| input.1.exists()).filter_map(|input| input.0.as_file());
+        sources.any(|path| !self.is_there(path) && !self.has_commands(Target::file(path)).unwrap_or(true))
     }
 
-    /// Whether it is as omk left it, and no rule makes it now, as a target or beside one.
-    fn is_stale(&self, made: &Made) -> Result<bool> {
-        if self.has_rule(made.path)? || !self.engine.is_unchanged(made) {
-            return Ok(false);
-        }
-        let is_beside = |target: &PathId| with_extension(*target, "") == with_extension(made.path, "");
-        match made.rule.as_file().filter(is_beside) {
-            Some(target) if has_extension(made.path, &SIDE_OUTPUTS) && !self.lacks_source(made) => {
-                Ok(!self.has_rule(target)?)
-            }
-            _ => Ok(true),
-        }
-    }
-
-    /// Hides those of `candidates` that `is_wanted`, until hiding them uncovers no more, and returns them.
-    fn hide_all(
-        &self,
-        mut candidates: Vec<Made>,
-        is_wanted: impl Fn(&Made) -> Result<bool>,
-    ) -> Result<Vec<Made>> {
-        let mut found = Vec::new();
-        loop {
-            let (known, mut others) = (found.len(), Vec::new());
-            for made in candidates {
-                if is_wanted(&made)? { found.push(made) } else { others.push(made) }
-            }
-            if found.len() == known {
-                return Ok(found);
-            }
-            self.hide(found[known..].iter().map(|made| made.path));
-            candidates = others;
-        }
-    }
-
-    /// The files that omk made and that no rule makes any more, once these themselves are gone.
-    pub fn stale_outputs(&self) -> Result<Vec<Made>> {
-        self.hide_all(self.engine.made_files(), |made| self.is_stale(made))
-    }
-
-    /// To be called between evaluating and building. Without `deletes`, files are only taken for absent.
-    pub fn sweep_leftovers(&self, deletes: bool) -> Result<()> {
-        *self.leftovers.write() = Leftovers::default();
-        self.sort_out_generated()?;
-        let objects = if self.compiles_to_obj()? { ".obj" } else { ".o" };
-        let mut made = self.engine.made_files_ending(&[".cmi", ".cmx", ".cmo", objects]);
-        // Nearly every object has its source beside it, which is much quicker to see than that it has a rule.
-        made.retain(|made| {
-            usual_sources(made.path).is_some_and(|sources| !self.has_source_beside(made.path, sources))
-        });
-        let is_module = |made: &Made| {
-            !has_extension(made.path, &[".o", ".obj"])
-                || self.engine.made(with_extension(made.path, ".cmx")).is_some()
+    /// The files that omk created and that no rule makes any more.
+    pub fn stale_outputs(&self) -> Vec<Made> {
+        let is_stale = |made: &Made| {
+            self.is_leftover(made.path)
+                || made.content.kind.is_dir() && !self.is_still_made(made).unwrap_or(true)
         };
-        let leftovers = self.hide_all(made, |made| {
-            Ok(self.is_stale(made)? && (is_module(made) || self.lacks_source(made)))
-        })?;
-        for made in leftovers.iter().filter(|_| deletes) {
+        self.engine.made_files().into_iter().filter(is_stale).collect()
+    }
+
+    /// To be called once the build files are read. Says whether they saw a leftover, and so must be read again.
+    pub fn note_early_leftovers(&self) -> bool {
+        let met_early = std::mem::take(&mut *self.leftovers.met_early.lock());
+        let seen = self.shared_observer.observations();
+        let present = seen.kinds.iter().filter(|(_, kind)| kind.exists()).map(|(path, _)| path);
+        let mut named: FxHashSet<_> = present.chain(seen.contents.keys()).copied().collect();
+        drop(seen);
+        for made in &met_early {
+            named.remove(&made.path);
+        }
+        self.leftovers.named.get_or_init(|| named);
+        let mut found = false;
+        for made in met_early {
+            let is_leftover = self.is_leftover(made.path);
+            if is_leftover {
+                // Once it is edited it is the user's, and the build files see it.
+                let _ = self.shared_observer.content(made.path);
+            }
+            if is_leftover != made.was_leftover && self.engine.made(made.path).is_some() {
+                self.engine.put_made(Made { was_leftover: is_leftover, ..made });
+                found |= is_leftover;
+            }
+        }
+        found
+    }
+
+    /// To be called between evaluating and building.
+    pub fn delete_leftovers_in_the_way(&self) -> Result<()> {
+        let objects: &[u8] = if self.compiles_to_obj()? { b".obj" } else { b".o" };
+        let mut candidates = self.engine.made_files_where(|name, is_special| {
+            is_special || name.ends_with(objects) || languages::is_compiled_module(name)
+        });
+        // All are judged before any goes, since one may be judged by another.
+        candidates.retain(|made| {
+            self.is_in_the_way(made) && self.is_leftover(made.path) && self.engine.is_inside(made.path)
+        });
+        for made in &candidates {
             if let Err(error) = self.engine.delete_made(made) {
                 let name = made.path.display_from(self.root);
                 self.warn(&Diagnostic::new(format!("cannot delete `{name}`, whose source is gone: {error}")));
@@ -147,102 +179,25 @@ impl Project {
         Ok(())
     }
 
+    fn is_in_the_way(&self, made: &Made) -> bool {
+        if made.is_link || made.origin == Origin::Mounted {
+            // A hard link may be the last name of its file.
+            return made.origin == Origin::Mounted || made.path.to_path_buf().is_symlink();
+        }
+        // Nearly every object has its source beside it, which is much quicker to see than that it has a rule.
+        let has_source = languages::usual_sources(made.path).any(|source| self.is_there(source));
+        if has_source && self.tables().directories.contains_key(&made.path.dir()) {
+            return false;
+        }
+        let is_module = |path: PathId| languages::is_compiled_module(path.name().bytes());
+        is_module(made.path) || is_module(made.rule.path) || self.lacks_source(made)
+    }
+
     /// Elsewhere `.obj` is a name like any other, and not worth a look at every run.
     fn compiles_to_obj(&self) -> Result<bool> {
         let (mut interp, scope) =
             (self.interp(), self.scope_in(self.root).unwrap_or_else(|| self.base_scope()));
         let Some(extension) = scope.defined(Symbol::new("EXT_OBJ")) else { return Ok(false) };
         Ok(interp.enter(&scope).strings(extension)?.iter().any(|word| &word[..] == b".obj"))
-    }
-
-    fn has_source_beside(&self, path: PathId, extensions: &[&str]) -> bool {
-        extensions.iter().any(|extension| self.is_there(with_extension(path, extension)))
-            && self.tables().directories.contains_key(&path.dir())
-    }
-
-    fn sort_out_generated(&self) -> Result<()> {
-        let mut orphans = FxHashSet::default();
-        for made in &self.engine.made_files_ending(&[&OCAML_SOURCES[..], &OBJECT_SOURCES, &HEADERS].concat())
-        {
-            if self.is_stale(made)? {
-                // Once it is edited it is the user's.
-                let _ = self.shared_observer.content(made.path);
-                orphans.insert(made.path);
-            }
-        }
-        if orphans.is_empty() {
-            return Ok(());
-        }
-        // An orphan is no rival, nor is what could be made from one.
-        self.hide(orphans.iter().copied());
-        let mut sorted = Leftovers::default();
-        for orphan in orphans {
-            if self.has_rival(orphan)? { &mut sorted.hidden } else { &mut sorted.orphans }.insert(orphan);
-        }
-        *self.leftovers.write() = sorted;
-        self.forget_lookups();
-        Ok(())
-    }
-
-    /// Whether another file, which is there or can be built, stands for the same module or object.
-    fn has_rival(&self, orphan: PathId) -> Result<bool> {
-        let stem = with_extension(orphan, "").name().bytes();
-        let (dirs, stems, extensions) = if has_extension(orphan, &OCAML_SOURCES) {
-            let (first, rest) = stem.split_at(stem.len().min(1));
-            let stems = [first.to_ascii_lowercase(), first.to_ascii_uppercase()]
-                .map(|first| [&first[..], rest].concat());
-            (self.dirs_searched_with(orphan.dir())?, stems.to_vec(), &[".ml", ".mli"][..])
-        } else if has_extension(orphan, &OBJECT_SOURCES) {
-            (vec![orphan.dir()], vec![stem.to_vec()], &OBJECT_SOURCES[..])
-        } else {
-            return Ok(false);
-        };
-        let mut search = Search::new(self, None, &self.shared_observer);
-        for (dir, stem) in dirs.iter().flat_map(|dir| stems.iter().map(move |stem| (dir, stem))) {
-            for extension in extensions {
-                if search.target_exists(dir.join([stem, extension.as_bytes()].concat()))? {
-                    return Ok(true);
-                }
-            }
-        }
-        Ok(false)
-    }
-
-    /// `dir`, and the directories that share an OCaml include path with it.
-    fn dirs_searched_with(&self, dir: PathId) -> Result<Vec<PathId>> {
-        let scopes: Vec<_> = self.tables().directories.values().cloned().collect();
-        let (mut interp, mut dirs) = (self.interp(), vec![dir]);
-        for scope in scopes {
-            let mut cx = interp.enter(&scope);
-            let Some(includes) = cx.variable(Symbol::new("OCAMLINCLUDES"))? else { continue };
-            let path = [vec![scope.cwd()], cx.paths(&includes)?].concat();
-            if path.contains(&dir) {
-                dirs.extend(path);
-            }
-        }
-        dirs.sort_unstable();
-        dirs.dedup();
-        Ok(dirs)
-    }
-
-    /// To be called with the files that the build uses as sources.
-    pub(super) fn notice_use(&self, used: impl FnOnce() -> Vec<PathId>, observer: &Observer) {
-        if self.leftovers.read().orphans.is_empty() {
-            return;
-        }
-        for path in used() {
-            if self.leftovers.write().orphans.remove(&path) {
-                // So that the next run says it again.
-                observer.effect();
-                let message = format!(
-                    "`{}` is used, but the rule that generated it is gone",
-                    path.display_from(self.root)
-                );
-                self.warn(
-                    &Diagnostic::new(message)
-                        .with_help("a clean checkout will lack it; `omk --clean-stale` removes it"),
-                );
-            }
-        }
     }
 }

@@ -2,10 +2,12 @@
 
 use std::io;
 
-use super::scoped;
+use super::{Project, scoped};
+use crate::db::{Made, Origin};
 use crate::eval::{Error, Result, Scope};
-use crate::fs::{Observer, PathId};
+use crate::fs::{Observer, PathId, links};
 use crate::os::ops;
+use crate::target::Target;
 
 #[derive(Clone, Copy, PartialEq)]
 pub struct Mount {
@@ -32,7 +34,7 @@ fn original(scope: &Scope, observer: &Observer, path: PathId) -> Option<(PathId,
 }
 
 /// The file that `path` means in `scope`; a directory is always itself. A link or copy that it calls for is made now.
-pub fn resolve(scope: &Scope, observer: &Observer, path: PathId) -> Result<PathId> {
+pub fn resolve(project: &Project, scope: &Scope, observer: &Observer, path: PathId) -> Result<PathId> {
     let (source, manner) = match original(scope, observer, path) {
         None => return Ok(path),
         Some((source, Manner::Refer)) => {
@@ -40,7 +42,7 @@ pub fn resolve(scope: &Scope, observer: &Observer, path: PathId) -> Result<PathI
         }
         Some(mounted) => mounted,
     };
-    bring(source, path, manner, observer).map(|()| path).map_err(|error| {
+    bring(project, source, path, manner, observer).map(|()| path).map_err(|error| {
         let cwd = scope.cwd();
         Error::new(format!(
             "cannot mount `{}` at `{}`: {error}",
@@ -50,7 +52,13 @@ pub fn resolve(scope: &Scope, observer: &Observer, path: PathId) -> Result<PathI
     })
 }
 
-fn bring(source: PathId, path: PathId, manner: Manner, observer: &Observer) -> io::Result<()> {
+fn bring(
+    project: &Project,
+    source: PathId,
+    path: PathId,
+    manner: Manner,
+    observer: &Observer,
+) -> io::Result<()> {
     // Rules that run side by side may ask for the same file.
     static ONE_AT_A_TIME: parking_lot::Mutex<()> = parking_lot::Mutex::new(());
     let _guard = ONE_AT_A_TIME.lock();
@@ -60,9 +68,25 @@ fn bring(source: PathId, path: PathId, manner: Manner, observer: &Observer) -> i
     let manner = if ops::CAN_LINK { manner } else { Manner::Copy };
     // The content shows a link that was replaced or retargeted, as well as a copy that is out of date.
     let is_link = || path.to_path_buf().is_symlink();
-    if observer.content(path)? == observer.content(source)? && is_link() == (manner == Manner::Link) {
-        return Ok(());
+    let content = observer.content(source)?;
+    let is_there = observer.content(path)? == content && is_link() == (manner == Manner::Link);
+    if !is_there {
+        replace(source, path, manner, observer)?;
     }
+    // A copy that was there already may be the user's.
+    if !is_there || manner == Manner::Link && project.engine.made(path).is_none() {
+        project.engine.put_made(Made::new(
+            path,
+            content,
+            Target::file(source),
+            Origin::Mounted,
+            links::entry(path),
+        ));
+    }
+    Ok(())
+}
+
+fn replace(source: PathId, path: PathId, manner: Manner, observer: &Observer) -> io::Result<()> {
     create_directory(path.dir(), observer)?;
     match std::fs::remove_file(path.to_path_buf()) {
         Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(error),

@@ -77,7 +77,8 @@ impl<'a> Names<'a> {
     pub fn text(self, text: &[u8]) -> Result<Target> {
         match self.phony(text) {
             Some(phony) => Ok(phony),
-            None => mount::resolve(self.scope, self.observer, self.scope.cwd().join(text)).map(Target::file),
+            None => mount::resolve(self.project, self.scope, self.observer, self.scope.cwd().join(text))
+                .map(Target::file),
         }
     }
 

@@ -78,7 +78,7 @@ pub struct Shared {
     pub(super) findings: FindingsMemo,
     pub(super) header_makers: HeaderMakers,
     pub(super) module_facts: ModuleFacts,
-    pub(super) leftovers: RwLock<Leftovers>,
+    pub(super) leftovers: Leftovers,
     /// For whatever is worked out once and used by many rules.
     pub(super) shared_observer: Observer,
     runtime: Arc<Runtime>,
@@ -118,7 +118,7 @@ impl Project {
             findings: FindingsMemo::default(),
             header_makers: HeaderMakers::default(),
             module_facts: ModuleFacts::default(),
-            leftovers: RwLock::default(),
+            leftovers: Leftovers::default(),
             shared_observer: engine.observer().shared(),
             runtime: Runtime::new(super::registry(), settings, engine.blobs()),
             engine,
@@ -137,6 +137,7 @@ impl Project {
     /// Evaluates the user's `.omakerc`, if there is one, and then the root file.
     pub fn load(&self, user_file: Option<PathId>, root_file: PathId) -> eval::Result<()> {
         self.has_build_files.store(true, Ordering::Release);
+        self.hide_leftovers_from_globs();
         let (mut interp, scope) = (self.interp(), self.base_scope());
         let mut cx = interp.enter(&scope);
         cx.open_pervasives()?;
@@ -146,6 +147,12 @@ impl Project {
         self.change_tables().directories.entry(self.root).or_insert_with(|| Arc::new(cx.into_scope()));
         self.is_loaded.store(true, Ordering::Release);
         Ok(())
+    }
+
+    /// A handle that does not keep the project alive.
+    pub(super) fn downgrade(&self) -> impl Fn() -> Option<Project> + use<> {
+        let weak = Arc::downgrade(&self.0);
+        move || weak.upgrade().map(Project)
     }
 
     /// An interpreter whose rules join the project.
@@ -244,6 +251,7 @@ impl Project {
     /// To be called when a file may have appeared or gone.
     pub fn forget_lookups(&self) {
         self.cache.lock().forget();
+        self.forget_leftovers();
     }
 
     /// Never to be held during evaluation, or twice.

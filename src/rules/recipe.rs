@@ -79,7 +79,10 @@ impl RuleRecipe {
     /// A file that rules only give dependencies to is a source.
     fn without_commands(&self, observer: &Observer) -> Result<Plan> {
         let target = self.rule.outputs[0];
-        if target.as_file().is_some_and(|path| !observer.exists(path)) {
+        if target
+            .as_file()
+            .is_some_and(|path| !observer.shared().exists(path) || self.project.is_leftover(path))
+        {
             let observer = observer.unrecorded();
             return Err(unbuildable::explain(target, &mut Search::new(&self.project, None, &observer)).into());
         }
@@ -88,7 +91,6 @@ impl RuleRecipe {
 
     fn begin(&self, planning: &Planning<'_>) -> Expansion {
         Counter::Expansions.bump();
-        self.project.notice_use(|| planning.previous_reads(), planning.observer());
         let (rule, scope) = (&self.rule, &self.rule.pieces[0].rule.scope);
         let found: Vec<Target> = if rule.outputs[0].kind == TargetKind::Value {
             let names = Names { project: &self.project, scope, observer: planning.observer() };

@@ -88,7 +88,7 @@ impl<'a> Search<'a> {
     }
 
     fn is_there(&self, path: PathId) -> bool {
-        self.observer.exists(path) && !self.project.is_hidden(path)
+        self.observer.exists(path) && !self.project.is_leftover(path)
     }
 
     fn is_explicit(&self, path: PathId) -> bool {
@@ -312,7 +312,8 @@ impl<'a> Search<'a> {
     }
 
     fn look(&mut self, path: PathId, cell: Option<(Row, Column)>) -> Result<Option<PathId>> {
-        let path = self.asker.map_or(Ok(path), |scope| mount::resolve(scope, self.observer, path))?;
+        let path =
+            self.asker.map_or(Ok(path), |scope| mount::resolve(self.project, scope, self.observer, path))?;
         let scope = self.directory_scope(path.dir());
         let is_found = self.work_out(path, scope.as_deref(), cell)?;
         self.doubtful.clear();

@@ -21,6 +21,11 @@ pub fn explain(target: Target, search: &mut Search<'_>) -> Diagnostic {
         }
         TargetKind::Value => format!("cannot run the scanner `{name}`: no `.SCANNER` rule applies"),
     });
+    if target.as_file().is_some_and(|path| search.project.is_leftover(path)) {
+        diagnostic.message = format!("cannot build `{name}`: the rule that made it is gone");
+        return diagnostic
+            .with_help("a clean checkout would not have the file; `touch` it to keep it as a source");
+    }
     diagnostic.help = near_rules(target, named, search);
     diagnostic.help.extend(suggestion(named, search));
     diagnostic
@@ -48,6 +53,10 @@ fn near_rules(target: Target, named: Target, search: &mut Search<'_>) -> Vec<Str
         let Ok(Err(obstacle)) = search.try_rule(rule, named, stem, &scope, false) else { continue };
         let place = place_of(rule.span, root);
         notes.push(match obstacle {
+            Obstacle::Lacks(source) if search.project.is_leftover(source) => format!(
+                "the rule at {place} would make it from `{}`, whose own rule is gone; `touch` that to keep it as a source",
+                source.display_from(root)
+            ),
             Obstacle::Lacks(source) => {
                 format!(
                     "the rule at {place} would make it from `{}`, which is missing too",

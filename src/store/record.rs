@@ -19,6 +19,7 @@ use xxhash_rust::xxh3::Xxh3Default;
 
 use super::{Blob, Keep, Key};
 use crate::fs::Stdio;
+use crate::leb128;
 
 pub const VERSION: u8 = 1;
 const MAGIC: [u8; 4] = [b'o', b'm', b'k', VERSION];
@@ -137,12 +138,9 @@ fn checksum(key: Key, bytes: &[u8]) -> [u8; 16] {
 struct Writer(Vec<u8>);
 
 impl Writer {
-    fn number(&mut self, mut number: u64) -> &mut Self {
-        while number >= 0x80 {
-            self.0.push(number as u8 | 0x80);
-            number >>= 7;
-        }
-        self.raw(&[number as u8])
+    fn number(&mut self, number: u64) -> &mut Self {
+        leb128::write(number, &mut self.0);
+        self
     }
 
     fn raw(&mut self, bytes: &[u8]) -> &mut Self {
@@ -196,15 +194,7 @@ struct Reader<'a>(&'a [u8]);
 
 impl Reader<'_> {
     fn number<T: TryFrom<u64>>(&mut self) -> Option<T> {
-        let mut number = 0;
-        for shift in (0..64).step_by(7) {
-            let byte = *self.0.split_off_first()?;
-            number |= u64::from(byte & 0x7f) << shift;
-            if byte < 0x80 {
-                return number.try_into().ok();
-            }
-        }
-        None
+        leb128::read(&mut self.0)?.try_into().ok()
     }
 
     fn string(&mut self) -> Option<Vec<u8>> {

@@ -12,6 +12,7 @@ use super::tree::{
 };
 use super::{Bytes, Source, Span};
 use crate::fs::Symbol;
+use crate::leb128;
 
 pub trait Codec: Sized {
     fn encode(&self, writer: &mut Writer);
@@ -26,16 +27,8 @@ pub struct Writer {
     omits_spans: bool,
 }
 
-fn write_number(mut number: u64, out: &mut Vec<u8>) {
-    while number >= 0x80 {
-        out.push(number as u8 | 0x80);
-        number >>= 7;
-    }
-    out.push(number as u8);
-}
-
 fn write_bytes(bytes: &[u8], out: &mut Vec<u8>) {
-    write_number(bytes.len() as u64, out);
+    leb128::write(bytes.len() as u64, out);
     out.extend_from_slice(bytes);
 }
 
@@ -52,7 +45,7 @@ impl Writer {
 
     pub fn finish(&self) -> Vec<u8> {
         let mut out = Vec::new();
-        write_number(self.names.len() as u64, &mut out);
+        leb128::write(self.names.len() as u64, &mut out);
         self.names.iter().for_each(|name| write_bytes(name.bytes(), &mut out));
         out.extend_from_slice(&self.nodes);
         out
@@ -129,17 +122,9 @@ macro_rules! variants {
 }
 
 by_hand!(u8, |byte, writer| writer.nodes.push(*byte), |reader| reader.rest.split_off_first().copied());
-by_hand!(u64, |number, writer| write_number(*number, &mut writer.nodes), |reader| {
-    let mut number = 0;
-    for shift in (0..u64::BITS).step_by(7) {
-        let byte: u8 = reader.get()?;
-        number |= u64::from(byte & 0x7f) << shift;
-        if byte < 0x80 {
-            return Some(number);
-        }
-    }
-    None
-});
+by_hand!(u64, |number, writer| leb128::write(*number, &mut writer.nodes), |reader| leb128::read(
+    &mut reader.rest
+));
 by_hand!(u32, |number, writer| writer.put(&u64::from(*number)), |reader| reader
     .get::<u64>()?
     .try_into()

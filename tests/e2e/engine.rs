@@ -260,7 +260,7 @@ fn a_hangup_keeps_finished_work() {
 fn nested_makes_share_the_jobs() {
     let makefile = "all: 1 2 3\n1 2 3:\n\t@echo + >> log; sleep 0.1; echo - >> log\n";
     let project = Project::new(&[
-        ("OMakefile", ".PHONY: a b\na:\n    make -s\nb:\n    make -s -B\n"),
+        ("OMakefile", "OMK_JOBSERVER = true\n.PHONY: a b\na:\n    make -s\nb:\n    make -s -B\n"),
         ("Makefile", makefile),
     ]);
     let most_at_once = |goals: &[&str]| {

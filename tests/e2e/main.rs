@@ -33,6 +33,7 @@ mod rules;
 mod shell;
 mod shortcuts;
 mod store;
+mod walk;
 mod watch;
 mod windows;
 
@@ -50,6 +51,7 @@ fn main() {
         shell::tests(),
         shortcuts::tests(),
         store::tests(),
+        walk::tests(),
         watch::tests(),
         windows::tests(),
     ];

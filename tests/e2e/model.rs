@@ -8,7 +8,7 @@ use fastrand::Rng;
 use libtest_mimic::Trial;
 use rustix::process::Signal;
 
-use crate::project::{Project, wait_until};
+use crate::project::{Project, wait_for_orphans, wait_until};
 use crate::support::process::Running;
 
 pub fn tests() -> Vec<Trial> {
@@ -213,16 +213,7 @@ impl Model {
         let killed = output.code < 0;
         std::fs::remove_file(victim).ok();
         if killed {
-            // SIGKILL leaves the other jobs running.
-            let in_project = |process: std::fs::DirEntry| process.path().join("cwd").read_link().ok();
-            let busy = || {
-                std::fs::read_dir("/proc")
-                    .unwrap()
-                    .flatten()
-                    .filter_map(in_project)
-                    .any(|dir| dir == self.project.root)
-            };
-            wait_until("the orphans end", || !busy());
+            wait_for_orphans(&self.project.root);
         } else {
             let fails = self.expected().contains(&Expected::Fails);
             assert_eq!(output.code != 0, fails, "{}\n{}", output.stderr, self.history.join("\n"));

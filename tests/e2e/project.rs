@@ -107,3 +107,14 @@ impl Running {
 pub fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
     assert!(poll(|| holds().then_some(())).is_some(), "timed out waiting until {what}");
 }
+
+/// Waits until no process works in `dir` or below it. SIGKILL leaves omk's jobs running.
+pub fn wait_for_orphans(dir: &Path) {
+    let working_dirs = || {
+        std::fs::read_dir("/proc")
+            .unwrap()
+            .flatten()
+            .filter_map(|process| process.path().join("cwd").read_link().ok())
+    };
+    wait_until("the orphans end", || !working_dirs().any(|cwd| cwd.starts_with(dir)));
+}

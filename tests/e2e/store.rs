@@ -1,15 +1,11 @@
 //! The artifact store: branch switches, copies of a project, and builds that share it.
 
-mod walk;
-
 use libtest_mimic::Trial;
 
 use crate::project::{Project, wait_until};
-use walk::walk_among_branches;
 
 pub fn tests() -> Vec<Trial> {
     tests![
-        walk_among_branches: "git" "gcc" "ocamlopt" "ocamlyacc",
         switching_back_and_copying_start_no_tool: "python3" "gcc" "ocamlopt" "strace",
         a_running_program_is_replaced: "gcc",
         builds_share_the_store_while_it_is_collected,

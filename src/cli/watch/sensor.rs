@@ -60,6 +60,11 @@ impl Sensor {
         *self.signals.building.lock() = engine;
     }
 
+    /// To be called before a build in which some directories give no events.
+    pub fn build_begins_unheard(&mut self) {
+        self.retries.note_names(self.root);
+    }
+
     pub fn build_ended(&mut self) {
         self.retries.build_ended();
     }
@@ -186,22 +191,26 @@ impl Sensor {
         (new_dirs, newly_aliased)
     }
 
-    /// A directory's parent tells when it is made, replaced or, if it is a link, retargeted.
+    /// A directory's parent tells when it is made, replaced or, if it is a link, retargeted. That holds for every link
+    /// on the way to it, and for those that they lead through.
     fn cover_dir(&mut self, dir: PathId, new_dirs: &mut FxHashSet<PathId>) {
-        if self.covered.contains(&dir) {
+        if !self.covered.insert(dir) {
             return;
         }
-        let in_project = |dir: PathId| dir != self.root && dir.is_within(self.root);
-        let needs_parent =
-            |&dir: &PathId| in_project(dir) || !sys::stamp(dir).kind.is_dir() || follow(dir).is_some();
-        let chain: Vec<_> =
-            std::iter::successors(Some(dir), |dir| dir.parent().filter(|_| needs_parent(dir))).collect();
-        for dir in chain.into_iter().rev() {
-            if self.covered.insert(dir) {
-                new_dirs.insert(dir);
-                self.watch(dir);
-            }
+        let in_project = dir != self.root && dir.is_within(self.root);
+        let target = follow(dir);
+        if let Some(parent) = dir.parent()
+            && (in_project || target.is_some() || !sys::stamp(dir).kind.is_dir())
+        {
+            self.cover_dir(parent, new_dirs);
+        } else if let Some(link) = dir.ancestors().skip(1).find(|&above| follow(above).is_some()) {
+            self.cover_dir(link, new_dirs);
         }
+        if let Some(target) = target {
+            self.cover_dir(target, new_dirs);
+        }
+        new_dirs.insert(dir);
+        self.watch(dir);
     }
 
     fn watch(&mut self, dir: PathId) {

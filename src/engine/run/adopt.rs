@@ -2,8 +2,9 @@
 
 use super::Runner;
 use super::record::Times;
-use crate::engine::task::{Task, Turn};
+use crate::engine::task::{Claim, Task, Turn};
 use crate::engine::{Outcome, Status};
+use crate::fs::Stamp;
 
 impl Runner<'_> {
     /// For a task that its record shows as stale. `None` if it is.
@@ -13,7 +14,11 @@ impl Runner<'_> {
         }
         let adoption = task.action.job.done_elsewhere(&self.context.engine)?;
         if !self.settings.mode.pretends() {
-            task.owned = task.files().filter(|&path| self.database.made(path).is_some()).collect();
+            let claim = |path| {
+                let origin = Some(self.database.made(path)?.origin);
+                Some(Claim { path, stamp: Stamp::MISSING, origin, clock: i64::MIN })
+            };
+            task.claims = task.files().filter_map(claim).collect();
             let outcome = Outcome { read: adoption.read, unstorable: true, ..Outcome::default() };
             let times = Times { began: self.disk.moment(), took: Default::default(), cost: adoption.took };
             if let Err(diagnostic) = self.record_run(task, outcome, times) {

@@ -67,7 +67,7 @@ impl Runner<'_> {
                         && (is_second_try || !may_have_been_moved(path, before, after)) =>
                 {
                     if content != input.content {
-                        task.report.changed_modes.push((path, input.content, content));
+                        task.report.changed_modes.push(path);
                     }
                     input.content = content;
                     task.report.versions.push(version);
@@ -104,6 +104,7 @@ impl Runner<'_> {
             if !seen.insert(path) {
                 continue;
             }
+            let maker = if was_read { self.maker_of_read(path) } else { None };
             let content = self.content(path, Effort::Hash, &mut task.report.versions).ok();
             let is_there = content.is_some_and(Content::exists);
             let as_assumed = outcome.assumed.get(&path).is_none_or(|&assumed| content == Some(assumed));
@@ -114,10 +115,10 @@ impl Runner<'_> {
             if changed || content.is_none() || was_read && !is_there {
                 steadiness = Steadiness::Changed;
             }
-            if (was_read || is_there)
-                && let Some(maker) = self.database.maker_of(path)
-            {
-                built_reads.push(BuiltRead { file: path, maker, changed });
+            // What was missing at first may have been made under the job.
+            let maker = if is_there && !was_read { self.database.maker_of(path) } else { maker };
+            if let Some(maker) = maker {
+                built_reads.push(BuiltRead { file: path, maker, changed: changed || !is_there });
             }
             discovered.extend(content.map(|content| (path, content)));
         }

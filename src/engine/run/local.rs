@@ -12,6 +12,7 @@ use crate::engine::{JobContext, Progress};
 use crate::exec::{Audit, Io, Stream};
 use crate::fs::Stdio;
 use crate::report::{Ending, Event, JobId};
+use crate::target::TargetKind;
 
 impl Runner<'_> {
     pub(super) fn run_here(&self, task: &mut Task, slot: Slot<'_>) -> Attempt {
@@ -56,7 +57,8 @@ impl Runner<'_> {
             Some(audit) => slot.cancel.audited(audit.clone()),
             None => slot.cancel.clone(),
         };
-        let context = JobContext { io, cancel, id, ..self.context.clone() };
+        let observer = self.context.observer.seeing_leftovers(task.name().kind == TargetKind::Phony);
+        let context = JobContext { io, cancel, id, observer, ..self.context.clone() };
         Box::new(Started { context, audit, began, took: Duration::ZERO })
     }
 

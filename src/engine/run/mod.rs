@@ -43,7 +43,7 @@ pub struct Runner<'a> {
     database: &'a Database,
     listener: &'a std::sync::Arc<dyn Listener>,
     jobserver: &'a JobServer,
-    /// Only to say where a rule is written.
+    /// Only to ask where a rule is written, and what is a leftover.
     client: &'a dyn Client,
     settings: &'a BuildSettings,
     /// What every job's context starts from.
@@ -183,6 +183,7 @@ impl<'a> Runner<'a> {
 
     /// To be called before a command of the task may write anything. Returns the time of that.
     fn begin(&self, task: &mut Task) -> Moment {
+        self.remove_own_links(task);
         // All directories look alike, so only the record can tell that one is half written.
         let outputs = task.previous.iter().flat_map(|record| &record.outputs);
         if outputs.into_iter().any(|output| output.1.kind.is_dir()) {
@@ -229,6 +230,7 @@ impl<'a> Runner<'a> {
             self.note_causes(task);
         }
         if !matches!(turn, Turn::Done(_)) {
+            self.jobserver.renew();
             self.record_unfinished(task);
         }
         self.listener.event(Event::Finished { job, ending, took });
@@ -309,6 +311,15 @@ impl<'a> Runner<'a> {
         }
         task.printed = Some(std::sync::Arc::new(printed.into()));
         job
+    }
+
+    /// The rule that made a file which a job has read. If that rule is gone, the file goes too, as in a clean checkout.
+    pub fn maker_of_read(&self, path: PathId) -> Option<Target> {
+        let maker = self.database.maker_of(path)?;
+        if self.client.is_leftover(path) {
+            self.context.engine.set_aside(&self.database.made(path)?);
+        }
+        Some(maker)
     }
 
     fn show(&self, path: PathId) -> String {

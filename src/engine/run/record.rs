@@ -72,6 +72,7 @@ impl Runner<'_> {
             discovered,
             outputs,
             value: task.report.value.clone(),
+            missed: 0,
         };
         task.report.same_results = task.previous.as_ref().is_some_and(|then| {
             then.command.is_some() && then.outputs == record.outputs && then.value == record.value

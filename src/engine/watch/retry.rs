@@ -28,6 +28,10 @@ pub struct RetryHeuristic {
     streak: u32,
     /// The files that the user has been told no longer count.
     dismissed: FxHashSet<PathId>,
+    /// The entries of directories that give no events, from before the build. Nothing else shows a deletion under it.
+    names: FxHashMap<PathId, Vec<Entry>>,
+    /// The directories outside the project that the last failure named.
+    outside: Vec<PathId>,
 }
 
 /// What to do about some changed files.
@@ -59,36 +63,35 @@ impl RetryHeuristic {
         }
     }
 
-    /// Walks the project, and the other directories that the job names, nearest first. Returns what has changed in
-    /// those that gave no events. `watch` starts to watch a directory, and says whether it was one of them.
-    pub fn search(
-        &self,
-        root: PathId,
-        unknown: &UnknownInputs,
-        mut watch: impl FnMut(PathId) -> bool,
-    ) -> Vec<PathId> {
-        let mut seen = FxHashSet::default();
-        let mut dirs: VecDeque<_> = [root].into_iter().chain(unknown.dirs.iter().copied()).collect();
+    pub fn note_names(&mut self, root: PathId) {
+        self.names.clear();
+        walk(root, &self.outside, |_| (), |dir, (), entries| _ = self.names.insert(dir, entries));
+    }
+
+    /// Returns what has changed in the directories near the job that gave no events. `watch` starts to watch a
+    /// directory, and says whether it was one of them.
+    pub fn search(&mut self, root: PathId, unknown: &UnknownInputs, watch: impl FnMut(PathId) -> bool) -> Vec<PathId> {
+        self.outside.clone_from(&unknown.dirs);
+        let mut names = std::mem::take(&mut self.names);
         let mut changed = Vec::new();
-        while seen.len() < MOST_DIRS
-            && let Some(dir) = dirs.pop_front()
-        {
-            if !seen.insert(dir) {
-                continue;
+        walk(root, &unknown.dirs, watch, |dir, is_unheard, entries| {
+            if !is_unheard {
+                return;
             }
-            let unheard = watch(dir);
-            let entries = Entry::read_all(dir).unwrap_or_default();
-            for entry in entries.iter().filter(|entry| !is_an_editors(&entry.name)) {
-                if entry.kind == EntryKind::Directory {
-                    dirs.push_back(dir.join(&entry.name));
-                } else if unheard && !sys::stamp(dir.join(&entry.name)).is_settled(unknown.since) {
+            for entry in entries.iter().filter(|entry| entry.kind != EntryKind::Directory) {
+                if !sys::stamp(dir.join(&entry.name)).is_settled(unknown.since) {
                     changed.push(dir.join(&entry.name));
                 }
             }
-            if unheard && self.has_new_entries(dir) {
+            for earlier in names.remove(&dir).unwrap_or_default() {
+                if entries.binary_search_by(|entry| entry.name.cmp(&earlier.name)).is_err() {
+                    changed.push(dir.join(&earlier.name));
+                }
+            }
+            if self.has_new_entries(dir) {
                 changed.push(dir);
             }
-        }
+        });
         changed
     }
 
@@ -124,6 +127,29 @@ impl RetryHeuristic {
         let first = echoes.first().copied().filter(|path| !self.dismissed.contains(path));
         self.dismissed.extend(echoes);
         first.map_or(Verdict::Nothing, Verdict::Dismissed)
+    }
+}
+
+/// Goes through the project and the `others`, nearest first. `enter` gets each directory before it is read.
+fn walk<T>(
+    root: PathId,
+    others: &[PathId],
+    mut enter: impl FnMut(PathId) -> T,
+    mut visit: impl FnMut(PathId, T, Vec<Entry>),
+) {
+    let mut seen = FxHashSet::default();
+    let mut dirs: VecDeque<_> = [root].into_iter().chain(others.iter().copied()).collect();
+    while seen.len() < MOST_DIRS
+        && let Some(dir) = dirs.pop_front()
+    {
+        if seen.insert(dir) {
+            let entered = enter(dir);
+            let mut entries = Entry::read_all(dir).unwrap_or_default();
+            entries.retain(|entry| !is_an_editors(&entry.name));
+            let below = entries.iter().filter(|entry| entry.kind == EntryKind::Directory);
+            dirs.extend(below.map(|entry| dir.join(&entry.name)));
+            visit(dir, entered, entries);
+        }
     }
 }
 

@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 use super::{Cx, Error, Result, Value};
 use crate::diagnostic::exit_code;
 use crate::eval::builtins::system;
-use crate::exec::{Env, Io, PATH_SEPARATOR, Status};
+use crate::exec::{Env, Io, JOBSERVER_VARIABLE, PATH_SEPARATOR, Status};
 use crate::fs::{Digester, Symbol};
 use crate::shell::{self, Meaning, Outcome, Pipeline, Shell, Simple, Word};
 use host::ScopeHost;
@@ -97,6 +97,10 @@ pub fn environment(cx: &mut Cx<'_>) -> Result<Env> {
     };
     if let Some(path) = path {
         env.set(b"PATH", &path);
+    }
+    static JOBSERVER: LazyLock<Symbol> = LazyLock::new(|| Symbol::new(JOBSERVER_VARIABLE));
+    if let Some(value) = cx.scope().defined(*JOBSERVER).cloned() {
+        env.set(JOBSERVER_VARIABLE, if cx.bool(&value)? { b"true" } else { b"false" });
     }
     Ok(env)
 }

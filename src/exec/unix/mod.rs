@@ -2,6 +2,7 @@
 
 mod family;
 mod group;
+mod limits;
 mod pool;
 mod run;
 mod signals;
@@ -17,6 +18,7 @@ use std::path::{Path, PathBuf};
 use super::{Command, Env};
 
 pub use group::{ProcessGroup, take_over_terminal};
+pub use limits::affordable_jobs;
 pub use pool::TokenPool;
 pub use run::run;
 pub use signals::{catch_interrupts, die_of, exit, forget_interrupts, send_signal, signal_number};

@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use super::signals;
 use crate::exec::Command;
-use crate::exec::tokens::served_make_flags;
+use crate::exec::tokens::served_variable;
 
 unsafe extern "C" {
     // In glibc 2.29, musl 1.1.24, macOS 10.15 and FreeBSD 13.1; the `libc` crate lacks it for some.
@@ -44,9 +44,9 @@ pub fn spawn(
     let words = std::iter::once(command.own_name()).chain(command.args.iter().map(Vec::as_slice));
     let argv = words.map(c_string).collect::<io::Result<Vec<_>>>()?;
 
-    let make_flags = served_make_flags(&command.env)
-        .and_then(|flags| c_string(&[b"MAKEFLAGS=", &flags[..]].concat()).ok());
-    let replaced = |entry: &&CString| make_flags.is_some() && entry.as_bytes().starts_with(b"MAKEFLAGS=");
+    let served = served_variable(&command.env).map(|(name, value)| ([name, "="].concat(), value));
+    let make_flags = served.as_ref().and_then(|(start, value)| c_string(&[start.as_bytes(), value].concat()).ok());
+    let replaced = |entry: &&CString| served.as_ref().is_some_and(|(start, _)| entry.as_bytes().starts_with(start.as_bytes()));
     let envp = pointers(command.env.block().0.iter().filter(|entry| !replaced(entry)).chain(&make_flags));
 
     let launch = Launch::new(&c_string(command.cwd.as_os_str().as_bytes())?, stdio, group)?;

@@ -15,7 +15,7 @@ use tempfile::TempPath;
 
 use super::response::Dialect;
 use super::{VERBATIM, quote, variable_key};
-use crate::exec::tokens::served_make_flags;
+use crate::exec::tokens::served_variable;
 use crate::exec::{Command, find_program, program_candidates};
 use crate::fs::sys::has_program_extension;
 use crate::fs::{bytes_of, os_string};
@@ -46,8 +46,8 @@ pub fn prepare(file: &Path, command: &Command) -> io::Result<(process::Command, 
         .current_dir(&command.cwd)
         .env_clear()
         .envs(command.env.block().0.iter().map(|(name, value)| (name, value)));
-    if let Some(flags) = served_make_flags(&command.env) {
-        launch.env("MAKEFLAGS", os_string(flags));
+    if let Some((name, flags)) = served_variable(&command.env) {
+        launch.env(name, os_string(flags));
     }
     if let [first, rest] = &command.args[..]
         && first == VERBATIM

@@ -113,3 +113,8 @@ fn unique_name(purpose: &str) -> String {
 fn wide(text: &str) -> Vec<u16> {
     text.encode_utf16().chain([0]).collect()
 }
+
+/// Handles do not run out here.
+pub fn affordable_jobs(wanted: usize) -> usize {
+    wanted.max(1)
+}

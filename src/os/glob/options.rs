@@ -74,6 +74,7 @@ impl Options {
         observer: &Observer,
     ) -> Vec<Entry> {
         let mut entries = observer.list_matching(dir, filter).unwrap_or_default();
+        observer.drop_leftovers(dir, &mut entries);
         entries.retain(|entry| self.dot_files || asks_for_dot || !entry.name.starts_with(b"."));
         entries.retain(|entry| !any_matches(&self.ignore, &entry.name));
         if self.cvs_ignore {

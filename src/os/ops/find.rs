@@ -36,7 +36,8 @@ pub fn find(
             found.push(Found { path, is_dir });
         }
         if is_dir {
-            let entries = observer.list(path).unwrap_or_default();
+            let mut entries = observer.list(path).unwrap_or_default();
+            observer.drop_leftovers(path, &mut entries);
             pending
                 .extend(entries.iter().rev().map(|entry| (path.child(Symbol::new(&entry.name)), entry.kind)));
         }

@@ -103,6 +103,9 @@ fn vmount(cx: &mut Cx<'_>, args: &[Value]) -> Result<Value> {
     }
     let mount = Mount { source: cx.path(&dirs[0])?, destination: cx.path(&dirs[1])?, manner };
     scoped::add_mount(cx.scope_mut(), mount);
+    if manner != Manner::Refer {
+        RuleHost::of(cx)?.project.leftovers.mounts.lock().push((mount.source, mount.destination));
+    }
     if is_forced && manner != Manner::Refer && cx.observer().kind(mount.source).is_dir() {
         bring_all(cx, mount)?;
     }
@@ -117,7 +120,12 @@ fn bring_all(cx: &Cx<'_>, mount: Mount) -> Result<()> {
     })?;
     for entry in entries.iter().filter(|entry| !entry.name.starts_with(b".")) {
         if !mount.destination.is_within(mount.source.join(&entry.name)) {
-            mount::resolve(cx.scope(), cx.observer(), mount.destination.join(&entry.name))?;
+            mount::resolve(
+                &RuleHost::of(cx)?.project,
+                cx.scope(),
+                cx.observer(),
+                mount.destination.join(&entry.name),
+            )?;
         }
     }
     Ok(())

@@ -6,6 +6,7 @@ mod generated;
 mod hooks;
 mod modules;
 mod objects;
+mod products;
 mod profile;
 mod shipped;
 
@@ -13,6 +14,7 @@ pub use batch::batch_of;
 pub use format::{Format, Listing};
 pub use generated::HeaderMakers;
 pub use modules::{ModuleFacts, resolve_modules};
+pub use products::{is_compiled_module, may_be_written_beside, usual_sources};
 pub use shipped::keeping_sources;
 
 use crate::eval::{Arity, Builtin};
