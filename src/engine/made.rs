@@ -80,7 +80,8 @@ impl Engine {
             && now != output.1
         {
             output.1 = now;
-            let made = self.made(path).map(|made| Made::new(path, now, made.rule, made.origin, links::entry(path)));
+            let made =
+                self.made(path).map(|made| Made::new(path, now, made.rule, made.origin, links::entry(path)));
             self.0.database.put_rule(maker, Arc::new(record), made);
         }
     }

@@ -15,7 +15,9 @@ impl Engine {
         if let Some(earlier) = database.get(BlobKind::Root, b"").filter(|earlier| *earlier != root) {
             let path = Finder::new(&earlier);
             for name in database.rule_names() {
-                let Some(record) = database.rule(name).filter(|record| record.command.is_some()) else { continue };
+                let Some(record) = database.rule(name).filter(|record| record.command.is_some()) else {
+                    continue;
+                };
                 let in_value = record.value.as_ref().is_some_and(|value| path.find(value).is_some());
                 if in_value || record.outputs.iter().any(|output| holds(output.0, &path)) {
                     database.put_rule(name, Arc::new(Record { command: None, ..Record::clone(&record) }), []);

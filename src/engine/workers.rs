@@ -67,7 +67,10 @@ pub fn build(
     settings: &BuildSettings,
 ) -> Option<Ended> {
     let (jobs, remote_jobs) = match settings.mode {
-        Mode::Build => (exec::affordable_jobs(settings.jobs), settings.store.as_ref().map_or(0, |store| store.remote_slots())),
+        Mode::Build => (
+            exec::affordable_jobs(settings.jobs),
+            settings.store.as_ref().map_or(0, |store| store.remote_slots()),
+        ),
         _ => (1, 0),
     };
     let mut state = engine.0.state.lock();

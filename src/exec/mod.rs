@@ -30,6 +30,8 @@ pub use cancel::Cancel;
 pub use command::{Command, find_program, program_candidates};
 pub use env::Env;
 pub use interrupt::{clear_interrupt, interrupted, on_interrupt};
+pub use os::affordable_jobs;
+pub use os::affordable_jobs;
 #[cfg(unix)]
 pub use os::exit;
 pub use os::{PATH_SEPARATOR, ProcessGroup, die_of, send_signal, signal_number, take_over_terminal};
@@ -38,6 +40,5 @@ pub use status::{Signal, Status};
 #[cfg(not(unix))]
 pub use std::process::exit;
 pub use stream::{Capture, Io, Sink, Stream};
-pub use trace::{Accesses, Incident, Listed, Trace, Use, serve_as_keeper_if_asked};
-pub use os::affordable_jobs;
 pub use tokens::{JOBSERVER_VARIABLE, Token, Tokens};
+pub use trace::{Accesses, Incident, Listed, Trace, Use, serve_as_keeper_if_asked};

@@ -9,6 +9,7 @@ use super::need::Needs;
 use super::{Project, define, mount};
 use crate::eval::{Cx, Error, Host, Result, RuleDefinition, Scope, Value};
 use crate::fs::{Observer, PathId};
+use crate::target::Target;
 
 pub struct RuleHost {
     pub project: Project,
@@ -19,7 +20,7 @@ pub enum Activity {
     /// Build files or a script: rules join the project.
     Reading,
     /// A `section rule`, for the last of the files that `sought` lists.
-    Computing { sought: Vec<PathId>, rules: Mutex<Vec<Arc<Definition>>> },
+    Computing { sought: Vec<PathId>, computing: Vec<Target>, rules: Mutex<Vec<Arc<Definition>>> },
     /// A rule's body, while it is expanded or run.
     Building(Needs),
 }

@@ -33,6 +33,8 @@ pub struct Search<'a> {
     /// Files found lacking only because the chain was cut. Such answers stay out of the cache.
     doubtful: FxHashSet<PathId>,
     cuts: usize,
+    /// The targets whose `section rule` is being evaluated.
+    pub computing: Vec<Target>,
 }
 
 /// Directories to look along, with their columns where the target cache applies.
@@ -46,13 +48,22 @@ pub enum Obstacle {
 
 impl<'a> Search<'a> {
     pub fn new(project: &'a Project, asker: Option<&'a Scope>, observer: &'a Observer) -> Search<'a> {
-        Search { project, observer, asker, chain: SmallVec::new(), doubtful: FxHashSet::default(), cuts: 0 }
+        Search {
+            project,
+            observer,
+            asker,
+            chain: SmallVec::new(),
+            doubtful: FxHashSet::default(),
+            cuts: 0,
+            computing: Vec::new(),
+        }
     }
 
     /// The search for a builtin, which a `section rule` may have called in the middle of another search.
     pub fn within(host: &'a RuleHost, asker: &'a Scope, observer: &'a Observer) -> Search<'a> {
         let mut search = Search::new(&host.project, Some(asker), observer);
-        if let Activity::Computing { sought, .. } = &host.activity {
+        if let Activity::Computing { sought, computing, .. } = &host.activity {
+            search.computing.clone_from(computing);
             search.chain.extend(sought.iter().map(|&path| (path, 0)));
         }
         search

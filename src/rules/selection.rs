@@ -89,7 +89,12 @@ impl Commands {
 
 /// The rules for `target` that a `section rule` defines: those without a body, and the last with one.
 fn compute(step: &Step, scope: &Scope, target: Target, search: &Search<'_>) -> Result<Vec<Arc<Definition>>> {
-    let activity = Activity::Computing { sought: search.sought(), rules: Mutex::default() };
+    // The section has asked for dependencies that lead back here. If that is a cycle, the engine will say so.
+    if search.computing.contains(&target) {
+        return Ok(Vec::new());
+    }
+    let computing = [&search.computing[..], &[target]].concat();
+    let activity = Activity::Computing { sought: search.sought(), computing, rules: Mutex::default() };
     let mut interp = search.project.interp_for(activity, search.observer);
     let mut cx: Cx<'_> = interp.enter(scope);
     cx.run_body(&step.body, &[])?;

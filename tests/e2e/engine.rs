@@ -25,6 +25,7 @@ pub fn tests() -> Vec<Trial> {
         damage_to_the_database_costs_at_most_a_rebuild,
         a_failed_write_of_the_database_is_an_error,
         a_database_of_format_1_is_still_understood,
+        the_database_forgets_rules_that_are_gone,
         a_hangup_keeps_finished_work,
         nested_makes_share_the_jobs: "make",
         an_audit_names_what_is_undeclared,
@@ -243,6 +244,24 @@ fn a_database_of_format_1_is_still_understood() {
     let output = project.omk(&["-s"]);
     assert_eq!((output.code, &*output.stdout, &*output.stderr), (0, "stored 7 1.5 in\n", ""));
     assert!(!project.exists("log"));
+}
+
+fn the_database_forgets_rules_that_are_gone() {
+    let rules = "foreach(name => ..., $(shell seq -f r$(ROUND)-%g.out 100))\n    $(name):\n        echo $@ > $@\n    .DEFAULT: $(name)\n";
+    let project = Project::new(&[("OMakefile", rules)]);
+    let mut sizes = Vec::new();
+    for round in 0..120 {
+        // The first round's files stay, to be cleaned at the end.
+        if round > 1 {
+            (1..=100).for_each(|n| {
+                std::fs::remove_file(project.root.join(format!("r{}-{n}.out", round - 1))).unwrap()
+            });
+        }
+        project.omk(&["-s", &format!("ROUND={round}")]).ok();
+        sizes.push(std::fs::metadata(project.root.join(".omakedb")).unwrap().len());
+    }
+    assert!(sizes[119] <= 2 * sizes[1], "{sizes:?}");
+    assert_eq!(project.omk(&["--clean"]).ok(), "*** omk: removed 200 files\n");
 }
 
 fn a_hangup_keeps_finished_work() {

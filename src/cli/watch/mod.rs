@@ -144,8 +144,11 @@ impl<'a> Watcher<'a> {
         self.sensor.forward_to(Some(engine.clone()));
         let mut build = || run.build(loaded, goals);
         let summary = if first || self.sensor.polls() {
- self.sensor.build_begins_unheard();
- glancing(&engine, build) } else { build() };
+            self.sensor.build_begins_unheard();
+            glancing(&engine, build)
+        } else {
+            build()
+        };
         self.sensor.forward_to(None);
         self.concurrent_edit = summary.concurrent_edit;
         run.conclude(loaded, &summary)

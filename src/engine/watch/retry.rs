@@ -70,7 +70,12 @@ impl RetryHeuristic {
 
     /// Returns what has changed in the directories near the job that gave no events. `watch` starts to watch a
     /// directory, and says whether it was one of them.
-    pub fn search(&mut self, root: PathId, unknown: &UnknownInputs, watch: impl FnMut(PathId) -> bool) -> Vec<PathId> {
+    pub fn search(
+        &mut self,
+        root: PathId,
+        unknown: &UnknownInputs,
+        watch: impl FnMut(PathId) -> bool,
+    ) -> Vec<PathId> {
         self.outside.clone_from(&unknown.dirs);
         let mut names = std::mem::take(&mut self.names);
         let mut changed = Vec::new();

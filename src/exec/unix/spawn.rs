@@ -45,8 +45,11 @@ pub fn spawn(
     let argv = words.map(c_string).collect::<io::Result<Vec<_>>>()?;
 
     let served = served_variable(&command.env).map(|(name, value)| ([name, "="].concat(), value));
-    let make_flags = served.as_ref().and_then(|(start, value)| c_string(&[start.as_bytes(), value].concat()).ok());
-    let replaced = |entry: &&CString| served.as_ref().is_some_and(|(start, _)| entry.as_bytes().starts_with(start.as_bytes()));
+    let make_flags =
+        served.as_ref().and_then(|(start, value)| c_string(&[start.as_bytes(), value].concat()).ok());
+    let replaced = |entry: &&CString| {
+        served.as_ref().is_some_and(|(start, _)| entry.as_bytes().starts_with(start.as_bytes()))
+    };
     let envp = pointers(command.env.block().0.iter().filter(|entry| !replaced(entry)).chain(&make_flags));
 
     let launch = Launch::new(&c_string(command.cwd.as_os_str().as_bytes())?, stdio, group)?;

@@ -9,6 +9,7 @@ use crate::support::process::Running;
 pub fn tests() -> Vec<Trial> {
     tests![
         a_save_during_a_failing_scan_retries_it,
+        a_deletion_during_a_failing_scan_retries_it,
         any_change_in_the_project_retries_a_failed_scan,
         headers_outside_the_project_mend_a_compile: "gcc",
         a_header_saved_during_its_first_compile_is_built,
@@ -69,6 +70,17 @@ fn a_save_during_a_failing_scan_retries_it() {
         await_read(&project, "third");
         save(&project, "good");
         project.write(".go", "");
+        await_file(&project, &watcher, "out", "built\n");
+    }
+}
+
+fn a_deletion_during_a_failing_scan_retries_it() {
+    for sense in SENSES {
+        let project = scanned_project("good\n");
+        project.sh("mkdir inc/near; echo bad > inc/near/word.h").ok();
+        let watcher = start(&project, &[], sense);
+        await_read(&project, "bad");
+        project.sh("rm inc/near/word.h; sleep 0.05; touch .go").ok();
         await_file(&project, &watcher, "out", "built\n");
     }
 }
