@@ -31,7 +31,6 @@ pub use command::{Command, find_program, program_candidates};
 pub use env::Env;
 pub use interrupt::{clear_interrupt, interrupted, on_interrupt};
 pub use os::affordable_jobs;
-pub use os::affordable_jobs;
 #[cfg(unix)]
 pub use os::exit;
 pub use os::{PATH_SEPARATOR, ProcessGroup, die_of, send_signal, signal_number, take_over_terminal};
