@@ -4,13 +4,15 @@ use std::any::Any;
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
+
 use super::modules::Modules;
 use super::stack::Segment;
 use super::statics::Statics;
 use super::{Error, Host, Object, Registry, Result, Scope, Value};
 use crate::db::BlobCache;
 use crate::exec::{Cancel, Io};
-use crate::fs::{Observer, PathId, Symbol};
+use crate::fs::{Name, Observer, PathId, Symbol};
 use crate::syntax::Span;
 use crate::syntax::tree::{Namespace, Variable};
 
@@ -60,6 +62,8 @@ pub struct Interp {
     /// What the variables `stdin`, `stdout` and `stderr` stand for until they are redefined.
     pub io: Io,
     pub cancel: Cancel,
+    /// If any code has been digested: the names that its text shows.
+    pub digested_names: Option<FxHashSet<Name>>,
     pub(super) segment: Segment,
     pub(super) call_depth: u32,
     pub(super) alias_depth: u32,
@@ -84,6 +88,7 @@ impl Interp {
             observer,
             io,
             cancel,
+            digested_names: None,
             segment: Segment::default(),
             call_depth: 0,
             alias_depth: 0,

@@ -9,9 +9,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::function::{Delayed, Function};
 use super::table::Table;
 use super::{Body, Cx, Map, Object, Result, Value, names};
-use crate::fs::{Digester, Symbol};
+use crate::fs::{Digester, Name, NameKind, Symbol};
 use crate::syntax::Summary;
-use crate::syntax::tree::{Namespace, Variable};
+use crate::syntax::tree::{Block, Namespace, Variable};
 
 struct Walk<'a> {
     digester: &'a mut Digester,
@@ -45,6 +45,36 @@ impl Cx<'_> {
     /// Digests the body's syntax, without spans, and the values of its free variables, through closures.
     pub fn digest_body(&mut self, body: &Body, digester: &mut Digester) -> Result<()> {
         self.walk_body(body, &mut Walk::new(digester))
+    }
+
+    /// Digests what the names mean here.
+    pub fn digest_names(&mut self, names: &[Name], digester: &mut Digester) -> Result<()> {
+        let walk = &mut Walk::new(digester);
+        for &(kind, name) in names {
+            walk.digester.tag(kind as u8).bytes(name);
+            match kind {
+                NameKind::Variable => {
+                    self.walk_variable(Variable { name, namespace: Namespace::Global }, walk)?
+                }
+                NameKind::Environment => self.walk_environment(name, walk),
+                NameKind::Alias => self.walk_aliases(&[name], walk)?,
+            }
+        }
+        Ok(())
+    }
+
+    /// Reports what a file takes from the rule's body that includes it.
+    pub(super) fn note_free_names(&self, block: &Block) {
+        for variable in block.summaries().iter().flat_map(|summary| &summary.variables) {
+            self.observer().used(NameKind::Variable, variable.name.bytes());
+        }
+    }
+
+    fn note_digested(&mut self, summary: &Summary) {
+        let names = self.interp.digested_names.get_or_insert_default();
+        names.extend(summary.variables.iter().map(|variable| (NameKind::Variable, variable.name)));
+        names.extend(summary.environment.iter().map(|&name| (NameKind::Environment, name)));
+        names.extend(summary.commands.iter().map(|&name| (NameKind::Alias, name)));
     }
 
     fn walk(&mut self, value: &Value, walk: &mut Walk<'_>) -> Result<()> {
@@ -145,6 +175,7 @@ impl Cx<'_> {
         walk.digester.tag(b'{').number(statements.len() as u64);
         for summary in statements {
             walk.digester.digest(summary.syntax);
+            cx.note_digested(summary);
             let stem =
                 summary.uses_stem.then_some(Variable { name: *names::STEM, namespace: Namespace::Public });
             for &variable in summary.variables.iter().chain(&stem) {
@@ -154,11 +185,8 @@ impl Cx<'_> {
                 }
             }
             done.extend(&summary.defined);
-            for name in &summary.environment {
-                match cx.env_var(name.bytes()) {
-                    Some(value) => walk.digester.tag(b'E').bytes(value),
-                    None => walk.digester.tag(b'e'),
-                };
+            for &name in &summary.environment {
+                cx.walk_environment(name, walk);
             }
             if summary.uses_this {
                 cx.walk(&Value::Object(cx.scope.this.clone()), walk)?;
@@ -176,6 +204,13 @@ impl Cx<'_> {
         }
         let value = self.try_read(variable)?;
         self.walk_all(b'$', value.as_slice(), walk)
+    }
+
+    fn walk_environment(&mut self, name: Symbol, walk: &mut Walk<'_>) {
+        match self.env_var(name.bytes()) {
+            Some(value) => walk.digester.tag(b'E').bytes(value),
+            None => walk.digester.tag(b'e'),
+        };
     }
 
     fn walk_aliases(&mut self, commands: &[Symbol], walk: &mut Walk<'_>) -> Result<()> {

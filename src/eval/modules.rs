@@ -129,6 +129,9 @@ impl Cx<'_> {
                 .with_help("a file may include itself; `open` runs a file only once"));
         }
         let tree = self.load(path)?;
+        if self.observer().notes_uses() {
+            self.note_free_names(&tree.block);
+        }
         let mut lexical = Table::default();
         lexical.set(Symbol::new("__FILE__"), Value::File(path));
         let scope = self.scope_mut();

@@ -14,6 +14,7 @@ mod stamp;
 mod stamped;
 mod symbol;
 pub mod sys;
+mod uses;
 
 pub use digest::{Content, Digest, Digester};
 pub use disk::{ChangePolicy, Disk, FileCache, FileVersion, Moment, wait_until};
@@ -26,6 +27,7 @@ pub use path::PathId;
 pub use stamp::{Kind, Stamp};
 pub use symbol::Symbol;
 pub use sys::{SEPARATOR, bytes_of, is_absolute, is_separator, os_string};
+pub use uses::{Name, NameKind, Uses};
 
 /// The only two files that omk leaves in a project.
 pub const DATABASE_NAME: &str = ".omakedb";

@@ -12,7 +12,7 @@ use parking_lot::{Mutex, MutexGuard};
 use super::{
     ChangePolicy, Content, Digest, Disk, Entry, Kind, NameFilter, Notes, Observation, Observations, PathId,
 };
-use super::{EntryKind, FileVersion, Root, Stdio, sys};
+use super::{EntryKind, FileVersion, NameKind, Root, Stdio, Symbol, Uses, sys};
 
 struct World {
     disk: Disk,
@@ -37,12 +37,13 @@ pub struct Observer {
     world: Arc<World>,
     scope: Scope,
     sees_leftovers: bool,
+    uses: Option<Arc<Mutex<Uses>>>,
 }
 
 impl Observer {
     pub fn new(disk: Disk) -> Self {
         let world = World { disk, observations: Mutex::default(), leftover_test: Mutex::default() };
-        Self { world: Arc::new(world), scope: Scope::Shared, sees_leftovers: false }
+        Self { world: Arc::new(world), scope: Scope::Shared, sees_leftovers: false, uses: None }
     }
 
     /// An observer with no `.omakedb` behind it and no record, for scripts and tests.
@@ -51,7 +52,7 @@ impl Observer {
     }
 
     fn with_scope(&self, scope: Scope) -> Self {
-        Self { world: Arc::clone(&self.world), scope, sees_leftovers: self.sees_leftovers }
+        Self { world: Arc::clone(&self.world), scope, sees_leftovers: self.sees_leftovers, uses: None }
     }
 
     /// A phony rule's globs match leftovers too, so that `clean` removes them.
@@ -85,7 +86,23 @@ impl Observer {
 
     /// Like [`Self::unrecorded`], but any side effect raises `flag`.
     pub fn flagging_effects(&self, flag: Arc<AtomicBool>) -> Self {
-        self.with_scope(Scope::Unrecorded(Some(flag)))
+        Self { scope: Scope::Unrecorded(Some(flag)), ..self.clone() }
+    }
+
+    /// The observer for a running job whose body is code.
+    pub fn noting_uses(&self, uses: Arc<Mutex<Uses>>) -> Self {
+        Self { uses: Some(uses), ..self.clone() }
+    }
+
+    pub fn notes_uses(&self) -> bool {
+        self.uses.is_some()
+    }
+
+    /// Reports that code has looked up a name that it may have computed.
+    pub fn used(&self, kind: NameKind, name: &[u8]) {
+        if let Some(uses) = &self.uses {
+            uses.lock().names.insert((kind, Symbol::new(name)));
+        }
     }
 
     /// The observer for planning one rule. The engine collects with [`Self::take_notes`].
@@ -120,6 +137,9 @@ impl Observer {
             Scope::Shared => self.observations().saw_content(version),
             Scope::Rule(notes) => notes.lock().contents.push(version),
             Scope::Unrecorded(_) => {}
+        }
+        if let Some(uses) = &self.uses {
+            uses.lock().opened(version.path, self.disk().stamp(version.path));
         }
     }
 
@@ -240,12 +260,18 @@ impl Observer {
     /// Reports, afterwards, that the one file `path` was created, written or removed.
     pub fn wrote(&self, path: PathId) {
         self.disk().wrote(path);
+        if let Some(uses) = &self.uses {
+            uses.lock().wrote(path);
+        }
         self.effect();
     }
 
     /// Reports, afterwards, that a command ran or that a tree or a link was changed.
     pub fn wrote_unknown(&self) {
         self.disk().wrote_unknown();
+        if let Some(uses) = &self.uses {
+            uses.lock().ran_command();
+        }
         self.effect();
     }
 

@@ -31,6 +31,7 @@ mod target_cache;
 #[cfg(test)]
 mod tests;
 mod unbuildable;
+mod uses;
 
 pub use builtins::registry;
 pub use project::{FlagHandler, Hook, Project, Setup};

@@ -11,7 +11,7 @@ use super::need::Needs;
 use super::scan::{Findings, Scanning};
 use super::search::Search;
 use super::selection::Selection;
-use super::{Project, action, languages, unbuildable};
+use super::{Project, action, languages, unbuildable, uses};
 use crate::counters::Counter;
 use crate::diagnostic::Diagnostic;
 use crate::engine::{Plan, Planning, Recipe};
@@ -113,7 +113,11 @@ impl RuleRecipe {
         script.digest(interp, &mut commands)?;
         self.digest_watched(&interp.observer, &mut commands)?;
         let job = RuleJob::new(&self.project, &self.rule, lines, script, needs);
+        let digested = interp.digested_names.take();
         let mut action = action::assemble(job, commands, &found, interp)?;
+        if let Some(digested) = digested {
+            action = uses::follow(action, &self.project, &self.rule, digested, interp)?;
+        }
         action.job = languages::keeping_sources(&self.rule, action.job);
         Ok(Plan::Run(action))
     }

@@ -129,6 +129,11 @@ impl Walker {
     }
 
     fn command(&mut self, line: &Expr) {
+        self.command_names(line);
+        self.expr(line);
+    }
+
+    fn command_names(&mut self, line: &Expr) {
         let parts = if let Expr::Concat(parts) = line { parts } else { std::slice::from_ref(line) };
         for part in parts {
             let Expr::Text(text) = part else { continue };
@@ -137,7 +142,6 @@ impl Walker {
                 commands.filter_map(|command| command.trim_ascii().split(u8::is_ascii_whitespace).next());
             self.summary.commands.extend(names.filter(|name| !name.is_empty()).map(Symbol::new));
         }
-        self.expr(line);
     }
 
     fn call(&mut self, callee: &Callee, arguments: &[Expr]) {
@@ -154,6 +158,11 @@ impl Walker {
     /// The names that are written out for a builtin that looks them up.
     fn names_as_text(&mut self, function: Symbol, arguments: &[Expr]) {
         let first = arguments.iter().find(|argument| !matches!(argument, Expr::Body(_)));
+        if let (b"shell" | b"shella" | b"shell-code" | b"shell-success", Some(line)) =
+            (function.bytes(), first)
+        {
+            self.command_names(line);
+        }
         let Some(Expr::Text(text) | Expr::Data(text)) = first else { return };
         let names = text.split(u8::is_ascii_whitespace).filter(|name| !name.is_empty());
         match function.bytes() {

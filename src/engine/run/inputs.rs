@@ -52,6 +52,13 @@ impl Runner<'_> {
             }
             let (now, after) = (self.disk.content(path), self.disk.stamp(path));
             match now {
+                // A pack's interface is an input and a side output of its native code, and comes back with that.
+                Ok((content, version))
+                    if content == input.content && task.action.side_outputs.contains(&path) =>
+                {
+                    task.report.versions.push(version);
+                    steadiness = steadiness.max(Steadiness::Touched);
+                }
                 // A source with new bytes may as well have been edited by the user.
                 Ok((content, version))
                     if rewritten.contains(&path)

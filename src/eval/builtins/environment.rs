@@ -1,6 +1,7 @@
 //! Variables by computed name, and the variables of the environment.
 
 use crate::eval::{Arity, Builtin, Bytes, Cx, Error, Result, Value};
+use crate::fs::NameKind;
 use crate::os::machine;
 use crate::syntax::Dotted;
 use crate::syntax::tree::{Namespace, Path};
@@ -14,6 +15,7 @@ pub static BUILTINS: &[Builtin] = &[
     ),
     Builtin::pure("getvar", Arity::exactly(1), "$(getvar name)\nThe value of the variable with that name.", |cx, args| {
         let path = path_named(&cx.string(&args[0])?);
+        cx.observer().used(NameKind::Variable, path.root.name.bytes());
         cx.read_path(path.root, &path.fields)
     }),
     Builtin::pure("setvar", Arity::exactly(2), "setvar(name, value)\nDefines the variable with that name.", |cx, args| {
@@ -25,7 +27,7 @@ pub static BUILTINS: &[Builtin] = &[
         "defined-env",
         Arity::exactly(1),
         "$(defined-env names)\nWhether all the names are variables of the environment.",
-        |cx, args| Ok(Value::bool(cx.strings(&args[0])?.iter().all(|name| cx.env_var(name).is_some()))),
+        |cx, args| Ok(Value::bool(cx.strings(&args[0])?.iter().all(|name| env_var(cx, name).is_some()))),
     ),
     Builtin::pure(
         "getenv",
@@ -69,12 +71,18 @@ fn get_registry(cx: &mut Cx<'_>, args: &[Value]) -> Result<Value> {
     }
 }
 
+fn env_var<'a>(cx: &'a Cx<'_>, name: &[u8]) -> Option<&'a [u8]> {
+    cx.observer().used(NameKind::Environment, name);
+    cx.env_var(name)
+}
+
 fn path_named(name: &Bytes) -> Path {
     Dotted::parse(name).into_path(Namespace::Public)
 }
 
 fn defined(cx: &mut Cx<'_>, args: &[Value]) -> Result<Value> {
     let is_defined = |cx: &mut Cx<'_>, path: Path| {
+        cx.observer().used(NameKind::Variable, path.root.name.bytes());
         cx.scope.find(path.root, &cx.interp.runtime.registry).is_some()
             && (path.fields.is_empty() || cx.read_path(path.root, &path.fields).is_ok())
     };
@@ -92,7 +100,7 @@ fn split_default(args: &[Value], count: usize) -> (&[Value], Option<&Value>) {
 fn getenv(cx: &mut Cx<'_>, args: &[Value]) -> Result<Value> {
     let (names, default) = split_default(args, 1);
     let name = cx.string(&names[0])?;
-    match (cx.env_var(&name), default) {
+    match (env_var(cx, &name), default) {
         (Some(value), _) => Ok(Value::text(value)),
         (None, Some(default)) => cx.force(default),
         (None, None) => Err(Error::new(format!("the environment has no variable `{name}`"))),

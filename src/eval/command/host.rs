@@ -11,7 +11,7 @@ use crate::eval::builtins::system;
 use crate::eval::regex::Regex;
 use crate::eval::{Cx, Error, Interp, Result, Scope, Value};
 use crate::exec::{Cancel, Env, Io, Status};
-use crate::fs::{PathId, Symbol};
+use crate::fs::{NameKind, PathId, Symbol};
 use crate::os::glob;
 use crate::shell::{self, Matcher, Meaning, Outcome, Word, WordKind};
 
@@ -117,6 +117,7 @@ impl shell::Host for ScopeHost {
             );
             return Err(shell::Error::Fatal(message));
         }
+        self.interp.observer.used(NameKind::Alias, name);
         let mut interp = self.interp.fork();
         interp.alias_depth += 1;
         (interp.io, interp.cancel) = (io.clone(), cancel.clone());

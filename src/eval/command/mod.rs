@@ -9,7 +9,7 @@ use super::{Cx, Error, Result, Value};
 use crate::diagnostic::exit_code;
 use crate::eval::builtins::system;
 use crate::exec::{Env, Io, JOBSERVER_VARIABLE, PATH_SEPARATOR, Status};
-use crate::fs::{Digester, Symbol};
+use crate::fs::{Digester, NameKind, Symbol};
 use crate::shell::{self, Meaning, Outcome, Pipeline, Shell, Simple, Word};
 use host::ScopeHost;
 
@@ -57,6 +57,7 @@ pub fn digest(cx: &mut Cx<'_>, pipeline: &Pipeline, digester: &mut Digester) -> 
             Meaning::Alias => {
                 let function = host::method(cx, name)?.unwrap_or_default();
                 cx.digest_value(&function, digester.tag(2))?;
+                cx.interp.digested_names.get_or_insert_default().insert((NameKind::Alias, Symbol::new(name)));
             }
         }
         Ok(())
