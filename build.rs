@@ -1,5 +1,7 @@
 //! Parses the standard library ahead of time, with the crate's own parser, and lists it for embedding.
 
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+
 use std::fmt::Write;
 use std::hash::{DefaultHasher, Hasher};
 use std::path::{Path, PathBuf};
@@ -13,6 +15,7 @@ const FORMAT_SOURCES: [&str; 2] = ["grammar", "src/syntax"];
 mod leb128;
 
 /// The parts of `src/syntax` that turn text into an encoded tree.
+#[cfg(feature = "cli")]
 #[allow(dead_code, unused_imports, reason = "the crate uses the rest")]
 #[path = "src/syntax"]
 mod syntax {
@@ -73,6 +76,7 @@ fn files(path: &Path) -> io::Result<Vec<PathBuf>> {
 }
 
 /// Writes `library.rs`: an array of each module's name, text and encoded tree.
+#[cfg(feature = "cli")]
 fn embed_library(out: &Path) -> Result<(), Box<dyn std::error::Error>> {
     let mut table = String::from("[\n");
     let modules = files(Path::new("stdlib"))?
@@ -108,5 +112,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         println!("cargo::rerun-if-changed={path}");
     }
     println!("cargo::rustc-env=OMK_TREE_FORMAT={:016x}", format_version()?);
-    embed_library(Path::new(&env::var("OUT_DIR")?))
+    #[cfg(feature = "cli")]
+    embed_library(Path::new(&env::var("OUT_DIR")?))?;
+    Ok(())
 }

@@ -17,27 +17,37 @@
 //! # Ok::<(), omk::Error>(())
 //! ```
 
+// The lower layers have parts that only the command uses.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
 mod counters;
 mod db;
 mod diagnostic;
 mod engine;
+#[cfg(feature = "cli")]
 mod eval;
 mod evidence;
 mod exec;
 mod fs;
 mod leb128;
 mod library;
+#[cfg(feature = "cli")]
 mod ninja;
 mod os;
 mod report;
+#[cfg(feature = "cli")]
 mod rules;
 mod session;
+#[cfg(feature = "cli")]
 mod shell;
 mod store;
+#[cfg(feature = "cli")]
 mod syntax;
 mod target;
+#[cfg(feature = "cli")]
 mod tools;
 
 pub use library::{Build, Built, Error, Event, Memo, Result, Rule, Storage, Target, Task};

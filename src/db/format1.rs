@@ -10,7 +10,7 @@ use super::{Made, Origin, PathRows, PathTable, Record};
 use crate::fs::{Content, Digest, PathId, Stamp};
 use crate::target::{Target, TargetKind};
 
-#[expect(dead_code, reason = "only its archived form is read")]
+#[allow(dead_code, reason = "only its archived form is read")]
 #[derive(rkyv::Archive)]
 struct Tables {
     paths: PathTable,

@@ -104,8 +104,10 @@ impl Needs {
         // Nothing in the language catches this error, or runs while it passes.
         let (yielder, is_committed) =
             coroutine.filter(keeps_stack).ok_or_else(|| Error::fatal("not built yet"))?;
-        // SAFETY: the address is set only while its coroutine runs on this thread, so this call is within that
-        // coroutine, whose yielder is alive.
+        // SAFETY: a yielder lives as long as its coroutine's body, and may only be used from within that body. The
+        // state holds its address only from the body's first line, or from the line after a suspension, until `resume`
+        // gets control back and overwrites it. In that time this thread runs nothing but the body, and the thread was
+        // compared above: so this call is within it. A nested `attempt` replaces the state and cannot come here.
         unsafe { &*std::ptr::with_exposed_provenance::<Yielder<(), ()>>(yielder) }.suspend(());
         self.set_waiting(Waiting::OnCoroutine { yielder, thread: this_thread(), is_committed });
         Ok(())
@@ -128,9 +130,15 @@ pub enum Turn {
 /// Dropping it unwinds the evaluation.
 struct Started(Option<Coroutine<(), (), Result<()>, DefaultStack>>);
 
-// SAFETY: the coroutine's stack holds the frames of the interpreter, whose values are all `Send`. They keep no lock
-// and no thread-local reference across a call of a builtin.
+// SAFETY: a coroutine is `Send` if all that is on its stack at a suspension is. It suspends only in `wait_for`, below
+// the interpreter's frames, which hold values, scopes and `Interp`: all `Send`, as the assertion below checks. None
+// holds a lock or a reference to a thread-local across a call of a builtin, and `this_thread` is read afresh.
 unsafe impl Send for Started {}
+
+const _: fn() = || {
+    fn is_send<T: Send>() {}
+    is_send::<(Interp, Task, crate::eval::Value, Error)>();
+};
 
 impl Drop for Started {
     fn drop(&mut self) {

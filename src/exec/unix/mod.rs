@@ -22,6 +22,8 @@ pub use limits::affordable_jobs;
 pub use pool::TokenPool;
 pub use run::run;
 pub use signals::{catch_interrupts, die_of, exit, forget_interrupts, send_signal, signal_number};
+#[cfg(target_os = "linux")]
+pub(super) use spawn::CLOSED_FIRST;
 pub use spawn::EnvBlock;
 pub use wake::wake_waiters;
 

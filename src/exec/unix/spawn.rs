@@ -33,6 +33,10 @@ impl EnvBlock {
     }
 }
 
+/// Descriptors that a new process closes before it makes any call that a tracer would stop. Were omk killed just
+/// then, the process would hold the very descriptor on which it waits for an answer, for ever.
+pub static CLOSED_FIRST: parking_lot::Mutex<Vec<RawFd>> = parking_lot::Mutex::new(Vec::new());
+
 /// Starts `file` with `stdio` as its descriptors 0, 1 and 2: in omk's process group, in `group`, or if that is 0 in a new one.
 pub fn spawn(
     file: &Path,
@@ -92,6 +96,9 @@ impl Launch {
 
             for (target, source) in (0..).zip(stdio).filter(|(target, source)| target != source) {
                 check(libc::posix_spawn_file_actions_adddup2(&mut launch.actions, source, target))?;
+            }
+            for &fd in CLOSED_FIRST.lock().iter().filter(|&&fd| fd > 2) {
+                check(libc::posix_spawn_file_actions_addclose(&mut launch.actions, fd))?;
             }
             check(posix_spawn_file_actions_addchdir_np(&mut launch.actions, cwd.as_ptr()))?;
 

@@ -6,6 +6,8 @@ use std::time::Duration;
 use libc::{seccomp_notif, seccomp_notif_resp};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
+use crate::exec::os::CLOSED_FIRST;
+
 /// The process and its tracer take turns on one core, which makes a call several times cheaper. Since Linux 6.6.
 const SYNCHRONOUS_WAKE_UP: libc::c_ulong = 1;
 
@@ -16,6 +18,12 @@ pub enum Turn {
     GoesOn,
     /// No process is under the filter any more.
     AllEnded,
+}
+
+impl Drop for Listener {
+    fn drop(&mut self) {
+        CLOSED_FIRST.lock().retain(|&fd| fd != self.0.as_raw_fd());
+    }
 }
 
 impl Listener {

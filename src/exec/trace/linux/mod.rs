@@ -7,7 +7,7 @@ mod listener;
 mod program;
 
 use std::io;
-use std::os::fd::{AsFd, BorrowedFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::os::unix::ffi::OsStrExt;
 use std::sync::{OnceLock, mpsc};
 use std::time::{Duration, Instant};
@@ -17,6 +17,7 @@ use rustix::event::{EventfdFlags, PollFd, PollFlags, eventfd, poll};
 
 use super::{Incident, Trace};
 use crate::exec::Command;
+use crate::exec::os::CLOSED_FIRST;
 use calls::Decoder;
 pub use keeper::serve_as_keeper_if_asked;
 use listener::{Listener, Turn};
@@ -69,6 +70,7 @@ impl Tracer {
         filtered_thread().spawn(move || {
             let installed = filter::install(true);
             let is_filtered = installed.is_ok();
+            CLOSED_FIRST.lock().extend(installed.iter().map(|installed| installed.listener.as_raw_fd()));
             let _ = send_listener.send(installed);
             if is_filtered {
                 let _ = send_pid.send(spawn_filtered());
