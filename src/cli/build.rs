@@ -123,6 +123,7 @@ fn run_key(options: &Options, run: &Run) -> Digest {
         warn_undeclared,
         warnings_are_errors,
         change,
+        tools,
         // These count through the root and the starting directory.
         directory: _,
         from_root: _,
@@ -159,7 +160,7 @@ fn run_key(options: &Options, run: &Run) -> Digest {
         remote: _,
     } = options;
     let switches = [project, absname, warn_undeclared, warnings_are_errors];
-    key.bytes(format!("{targets:?} {variables:?} {ninja_file:?} {switches:?} {change:?}")).finish()
+    key.bytes(format!("{targets:?} {variables:?} {ninja_file:?} {switches:?} {change:?} {tools:?}")).finish()
 }
 
 /// Prints what a run that finds nothing to do would print.

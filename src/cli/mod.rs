@@ -21,7 +21,7 @@ use std::path::Path;
 use options::{Mode, Options, UsageError};
 
 use crate::diagnostic::Diagnostic;
-use crate::exec::{Audit, Stream};
+use crate::exec::{Stream, Trace};
 use crate::report::{Color, print_diagnostic};
 
 /// Runs the command, and ends the process.
@@ -50,6 +50,8 @@ fn run() -> i32 {
 
 fn read_options(mode: Mode, words: &[Vec<u8>]) -> Result<Options, UsageError> {
     let mut options = Options { mode, ..Options::default() };
+    options.tools.relocatable =
+        std::env::var_os("OMK_RELOCATABLE").is_some_and(|value| !value.is_empty() && value != "0");
     if let Some(flags) = std::env::var_os("OMAKEFLAGS") {
         options
             .apply_line(flags.as_encoded_bytes())
@@ -61,7 +63,7 @@ fn read_options(mode: Mode, words: &[Vec<u8>]) -> Result<Options, UsageError> {
 
 fn dispatch(options: &Options) -> i32 {
     let outcome = match &options.mode {
-        _ if options.audit && !Audit::is_supported() => Err(Diagnostic::new("`--audit` works only on Linux")),
+        _ if options.audit && !Trace::is_supported() => Err(Diagnostic::new("`--audit` works only on Linux")),
         Mode::Build | Mode::Query(_) | Mode::Clean(_) => {
             return if options.ninja_file.is_some() { ninja::run(options) } else { build::run(options) };
         }

@@ -105,7 +105,7 @@ impl NinjaProject {
             file,
             home: state_directory(root, file),
             builds: options.mode == Mode::Build && !pretends(options),
-            settings: NinjaSettings { stores, ..settings },
+            settings: NinjaSettings { stores, tools: options.tools, ..settings },
         })
     }
 

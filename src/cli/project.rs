@@ -41,6 +41,7 @@ impl OmakeProject {
 
     fn read(&self, run: &Run) -> Result<Project, Stop> {
         let (project, observer) = (empty_project(run), run.engine().observer());
+        project.toolbox().configure(run.options().tools);
         // Which of the root files is taken depends on both.
         for name in ROOT_FILES {
             observer.kind(self.root.join(name));
@@ -114,6 +115,7 @@ impl Frontend for OmakeProject {
             project.note_early_leftovers();
         }
         let options = run.options();
+        project.toolbox().configure(options.tools);
         if options.mode == Mode::Build && !options.dry_run && !options.skip_commands && !options.touch {
             project.delete_leftovers_in_the_way().map_err(Diagnostic::from)?;
         }

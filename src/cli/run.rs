@@ -9,7 +9,7 @@ use super::options::{Mode, Options, UsageError};
 use super::{cache, query};
 use crate::diagnostic::{Diagnostic, exit_code};
 use crate::engine::{self, Engine, Summary};
-use crate::exec::{Audit, Stream};
+use crate::exec::{Stream, Trace};
 use crate::fs::{Observations, PathId};
 use crate::report::{Event, Failure, Listener, Reporter, Verdict};
 use crate::session::Session;
@@ -48,6 +48,7 @@ fn engine_settings(options: &Options) -> engine::BuildSettings {
         unconditional: options.unconditional,
         rescan: options.rescan,
         audit: options.audit,
+        explains_misses: options.explain || !options.reports.is_empty(),
         watching: options.watch.is_some(),
         store: None,
     }
@@ -103,8 +104,12 @@ impl Run {
     /// Brings the engine and the reporter in line with the options as they now stand.
     fn configure(&self) -> Result<(), Diagnostic> {
         let (options, root) = (self.options(), self.engine().root());
-        if options.audit && !Audit::is_supported() {
-            return Err(UsageError { message: "--audit needs Linux".into(), help: None }.into());
+        if options.audit
+            && let Some(obstacle) = Trace::obstacle()
+        {
+            return Err(
+                UsageError { message: format!("--audit cannot work here: {obstacle}"), help: None }.into()
+            );
         }
         self.reporter.reconfigure(options.report_settings(root));
         let reporter = self.reporter.clone();

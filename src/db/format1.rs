@@ -93,6 +93,7 @@ fn record(row: &ArchivedRuleRow, decoder: &mut Decoder<'_>) -> Option<Record> {
         discovered: files(list(&row.discovered)?),
         outputs: files(list(&row.outputs)?),
         value: row.value.as_ref().map(|value| value.as_slice().into()),
+        facts: Vec::new(),
         missed: 0,
     })
 }

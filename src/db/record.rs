@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::evidence::Fact;
 use crate::fs::links::OwnStat;
 use crate::fs::{Content, Digest, PathId};
 use crate::target::Target;
@@ -21,6 +22,7 @@ pub struct Record {
     pub needed: Vec<Vec<(Target, Content)>>,
     /// What the job turned out to read, and the places where it found nothing.
     pub discovered: Vec<(PathId, Content)>,
+    pub facts: Vec<Fact>,
     pub outputs: Vec<(PathId, Content)>,
     pub value: Option<Arc<[u8]>>,
     /// How many snapshots in a row were written while the build files had no such rule.
@@ -30,7 +32,20 @@ pub struct Record {
 impl Record {
     pub fn paths(&self) -> impl Iterator<Item = PathId> {
         let targets = self.inputs.iter().chain(self.needed.iter().flatten()).map(|input| input.0.path);
-        targets.chain(self.discovered.iter().chain(&self.outputs).map(|file| file.0))
+        let files = self.discovered.iter().chain(&self.outputs).map(|file| file.0);
+        targets.chain(files).chain(self.facts.iter().map(|fact| fact.path))
+    }
+
+    /// The discovered files and the facts, which are kept as one list.
+    pub(super) fn discovered_rows(&self) -> Vec<(PathId, Content)> {
+        self.discovered.iter().copied().chain(self.facts.iter().map(|fact| fact.to_row())).collect()
+    }
+
+    /// Undoes [`Self::discovered_rows`] for a record that has just been read.
+    pub(super) fn with_facts_apart(mut self) -> Self {
+        self.facts = self.discovered.iter().filter_map(|&row| Fact::from_row(row)).collect();
+        self.discovered.truncate(self.discovered.len() - self.facts.len());
+        self
     }
 
     /// The discovered files that existed.

@@ -194,7 +194,7 @@ impl Contents {
         let mut out = Vec::with_capacity(8 + 3 * (record.inputs.len() + record.discovered.len()));
         leb128::write(record.duration.as_micros().try_into().unwrap_or(u64::MAX), &mut out);
         self.write_list(&record.inputs, identity, &mut out);
-        self.write_list(&record.discovered, Target::file, &mut out);
+        self.write_list(&record.discovered_rows(), Target::file, &mut out);
         self.write_list(&record.outputs, Target::file, &mut out);
         for group in &record.needed {
             self.write_list(group, identity, &mut out);
@@ -246,13 +246,14 @@ impl Decoder<'_> {
             discovered: self.list(tables, numbers, |target| target.path)?,
             outputs: self.list(tables, numbers, |target| target.path)?,
             needed: Vec::new(),
+            facts: Vec::new(),
             value: row.value.as_ref().map(|value| value.as_slice().into()),
             missed: row.missed,
         };
         while !numbers.is_empty() {
             record.needed.push(self.list(tables, numbers, identity)?);
         }
-        Some(record)
+        Some(record.with_facts_apart())
     }
 
     pub fn made(&mut self, tables: &ArchivedTables, row: &ArchivedMadeRow) -> Option<Made> {

@@ -26,6 +26,7 @@ fn record(root: PathId, seed: usize) -> Record {
         duration: Duration::from_millis(seed as u64),
         inputs: vec![(Target::file(root.join("in")), content(1)), (Target::file(root), content(2))],
         needed: vec![vec![(Target::value(root.join("list")), content(3))]],
+        facts: Vec::new(),
         discovered: vec![(root.join("/outside/header.h"), Content::MISSING)],
         outputs: vec![(output(root, seed), content(seed))],
         value: Some(b"value"[..].into()),

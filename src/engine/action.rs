@@ -3,11 +3,12 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Engine;
 use crate::db::Record;
 use crate::diagnostic::Diagnostic;
+use crate::evidence::{Evidence, Fact};
 use crate::exec::{Cancel, Io};
 use crate::fs::{Content, Digest, Observer, PathId, Symbol};
 use crate::report::{Event, Invocation, JobId, Reason, Verbosity};
@@ -26,10 +27,17 @@ pub struct Action {
     pub cause: Option<Reason>,
     /// It is no error if the job leaves an output missing; the rule is then stale again next time.
     pub outputs_optional: bool,
-    /// The job will report what it read in [`Outcome::read`].
+    /// The job will report what it read in [`Outcome::evidence`].
     pub discovers: bool,
-    /// Files that the job may write beside its outputs. They are restored and cleaned with them, but never
-    /// make the rule stale, since other rules may write them too.
+    /// Stands for programs and variables that decide the result, and that `command` leaves out so as not to outdate
+    /// records from when they were not followed.
+    pub context: Option<Digest>,
+    /// A record without a `context` will not do.
+    pub needs_evidence: bool,
+    /// Dependencies that the evidence will name again. They count there only, so a scan that finds them may come and go.
+    pub rediscovered: FxHashSet<Target>,
+    /// Files that the job may write beside its outputs. They are restored and cleaned with them, and made again when
+    /// missing. Their content does not count, since other rules may write them too.
     pub side_outputs: Vec<PathId>,
     /// Jobs that share one of these never run together. It means nothing else.
     pub effects: Vec<PathId>,
@@ -38,6 +46,8 @@ pub struct Action {
     pub console: bool,
     /// `Some` if the result may be stored, and restored in place of running.
     pub store: Option<Policy>,
+    /// The user keeps it out of the store.
+    pub excluded: bool,
     pub batch: Option<Batch>,
     pub verbosity: Option<Verbosity>,
     pub description: Option<String>,
@@ -53,11 +63,15 @@ impl Action {
             cause: None,
             outputs_optional: false,
             discovers: false,
+            context: None,
+            needs_evidence: false,
+            rediscovered: FxHashSet::default(),
             side_outputs: Vec::new(),
             effects: Vec::new(),
             pool: None,
             console: false,
             store: None,
+            excluded: false,
             batch: None,
             verbosity: None,
             description: None,
@@ -102,11 +116,12 @@ pub trait Job: Send {
 
 /// A run that the engine did not see.
 pub struct Adoption {
-    /// As in [`Outcome::read`].
+    /// The files that it read.
     pub read: Vec<PathId>,
     pub took: Duration,
 }
 
+#[expect(clippy::large_enum_variant, reason = "it is returned once and taken apart, never stored")]
 pub enum Progress {
     Done(Outcome),
     /// Build these in parallel and record them as inputs. The job holds no slot meanwhile.
@@ -118,18 +133,21 @@ pub enum Progress {
 pub struct Outcome {
     /// The result of a rule with a [`TargetKind::Value`](crate::target::TargetKind::Value) output.
     pub value: Option<Vec<u8>>,
-    /// Further files that the job read. They are not built, but a change to one makes the rule stale.
-    pub read: Vec<PathId>,
-    /// Places where the job would have found a file had there been one.
-    pub absent: Vec<PathId>,
+    /// What the job read and looked for. A change to any of it makes the rule stale.
+    pub evidence: Evidence,
     /// The command digest to record, if it depends on the result (as with `$&` in a scanner).
     pub command: Option<Digest>,
-    /// Keep this result out of the store, as when the tool could not say what it read.
-    pub unstorable: bool,
+    /// Why the result must stay out of the store, whatever the evidence says.
+    pub unstorable: Option<&'static str>,
     /// Inputs that the job has itself written. One that a rule makes, or that is as it was, counts as it is now.
     pub rewritten: Vec<PathId>,
-    /// For a result from the store: the contents by which it was chosen.
-    pub assumed: FxHashMap<PathId, Content>,
+    pub restored: Option<Box<Restored>>,
+}
+
+/// That by which a result from the store was chosen.
+pub struct Restored {
+    pub contents: FxHashMap<PathId, Content>,
+    pub facts: Vec<Fact>,
 }
 
 /// What a running job works with. Clones stay valid while the job is suspended.

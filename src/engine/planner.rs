@@ -149,6 +149,10 @@ impl<'a> Planner<'a> {
                 task.stale_inputs.push(target);
             }
         }
+        if self.settings.mode.pretends() {
+            let is_rebuilt = |target: &&Target| self.engine.status(**target) == Some(Status::Rebuilt);
+            task.stale_inputs.extend(task.action.rediscovered.iter().filter(is_rebuilt));
+        }
     }
 
     /// Plans once more a rule whose command went by its previous value, to learn what it now rests on.

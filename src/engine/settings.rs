@@ -42,6 +42,8 @@ pub struct BuildSettings {
     /// `--depend`: every rule that makes a value is stale.
     pub rescan: bool,
     pub audit: bool,
+    /// Find out why each job that ran was not restored.
+    pub explains_misses: bool,
     /// Edits may be reported during the build.
     pub watching: bool,
     pub store: Option<Arc<Store>>,
@@ -64,6 +66,7 @@ impl Default for BuildSettings {
             unconditional: false,
             rescan: false,
             audit: false,
+            explains_misses: false,
             watching: false,
             store: None,
         }

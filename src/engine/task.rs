@@ -13,9 +13,10 @@ use smallvec::SmallVec;
 use super::{Action, JobContext, Status, UnknownInputs};
 use crate::db::{Origin, Record};
 use crate::diagnostic::Diagnostic;
-use crate::exec::Audit;
+use crate::exec::Trace;
 use crate::fs::{Content, FileVersion, Moment, Observation, PathId, Stamp, Stdio};
 use crate::report::{Invocation, Reason};
+use crate::store::Miss;
 use crate::target::{Dependency, Role, Target, TargetKind};
 
 pub type Printed = Vec<(Stdio, Vec<u8>)>;
@@ -52,7 +53,7 @@ pub enum Stage {
 /// A job that has started.
 pub struct Started {
     pub context: JobContext,
-    pub audit: Option<Audit>,
+    pub audit: Option<Trace>,
     pub began: Moment,
     pub took: Duration,
 }
@@ -136,6 +137,8 @@ pub struct Task {
     pub began: Option<Moment>,
     /// In watch mode, if a failure leaves the inputs unknown: the commands, which the job drops as it runs them.
     pub invocations: Vec<Invocation>,
+    /// Why it was not restored, if anyone asks.
+    pub miss: Option<Miss>,
     pub report: Report,
 }
 
@@ -150,11 +153,13 @@ impl Task {
         let counts = |dependency: &&Dependency| {
             matches!(dependency.role, Role::Content | Role::Existence)
                 && dependency.target.kind != TargetKind::Phony
+                && !action.rediscovered.contains(&dependency.target)
         };
+        let dependencies = dependencies.iter().filter(counts).map(|item| (item.target, item.role)).collect();
         Self {
             action,
             outputs,
-            dependencies: dependencies.iter().filter(counts).map(|item| (item.target, item.role)).collect(),
+            dependencies,
             previous,
             stage: Stage::Judging,
             forced: false,
@@ -170,6 +175,7 @@ impl Task {
             stays_local: false,
             began: None,
             invocations: Vec::new(),
+            miss: None,
             report: Report::default(),
         }
     }

@@ -1,9 +1,11 @@
 //! What a job read, wrote and looked for, and how well that is known. It does not know who found that out.
 
+mod fact;
 mod traced;
 
 use rustc_hash::FxHashSet;
 
+pub use fact::{Aspect, Fact};
 pub use traced::Surroundings;
 
 use crate::fs::PathId;
@@ -42,11 +44,18 @@ pub struct Evidence {
     pub written: Vec<PathId>,
     /// What the job found depends on where the project lies.
     pub path_bound: bool,
+    /// Its outputs are expected to hold the project's path.
+    pub embeds_path: bool,
     /// Why files do not tell the whole story: it used the network, the terminal or the clock, or left a process.
     pub unrepeatable: Option<String>,
 }
 
 impl Evidence {
+    /// For a job of which only `read` is known.
+    pub fn of_files(read: Vec<PathId>) -> Self {
+        Self { read, ..Self::default() }
+    }
+
     /// Lowers the grade, and keeps all that is known. The first reason stands.
     pub fn doubt(&mut self, reason: impl Into<String>) {
         if !self.is_partial() {

@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::{Evidence, Grade, Listing};
 use crate::exec::{Accesses, Env, Incident};
-use crate::fs::{DATABASE_NAME, PathId, Symbol};
+use crate::fs::{DATABASE_NAME, PathId, Symbol, links};
 
 /// What is needed to read one job's trace.
 pub struct Surroundings<'a> {
@@ -76,7 +76,7 @@ impl Surroundings<'_> {
         evidence.links = accesses.links.into_iter().filter(|(link, _)| counts(link)).collect();
         for listed in accesses.listed {
             if counts(&listed.dir) && evidence.listed.iter().all(|known| known.dir != listed.dir) {
-                evidence.listed.push(Listing { dir: listed.dir, names: listed.names });
+                evidence.listed.push(Listing::as_left(listed.dir, listed.names, &evidence.written));
             }
         }
         evidence.path_bound = accesses.climbed.contains(&self.top) || self.searches_upwards(&evidence.absent);
@@ -89,6 +89,20 @@ impl Surroundings<'_> {
         let in_root = absent.iter().filter(|path| path.dir() == self.top);
         let mut beside_root = in_root.map(|path| self.top.dir().child(path.name()));
         beside_root.any(|path| absent.contains(&path) || path.to_path_buf().exists())
+    }
+}
+
+impl Listing {
+    /// The listing with what the job has `written` there since, or else its own traces would make it stale.
+    fn as_left(dir: PathId, mut names: Vec<Vec<u8>>, written: &[PathId]) -> Self {
+        for path in written.iter().filter(|path| path.dir() == dir) {
+            match (names.binary_search_by(|name| name[..].cmp(path.name().bytes())), links::entry(*path)) {
+                (Err(at), Some(_)) => names.insert(at, path.name().bytes().to_vec()),
+                (Ok(at), None) => _ = names.remove(at),
+                _ => {}
+            }
+        }
+        Self { dir, names }
     }
 }
 

@@ -5,7 +5,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::{Audit, ProcessGroup, Trace, interrupted, os};
+use super::{ProcessGroup, Trace, interrupted, os};
 
 /// Clones share one flag. An interrupt (see `on_interrupt`) sets them all.
 #[derive(Clone, Default)]
@@ -42,10 +42,6 @@ impl Cancel {
     /// A child flag under which commands report their files to `trace`.
     pub fn traced(&self, trace: Trace) -> Cancel {
         Cancel(Arc::new(Node { parent: Some(self.clone()), trace: Some(trace), ..Node::default() }))
-    }
-
-    pub fn audited(&self, audit: Audit) -> Cancel {
-        self.traced(audit.0)
     }
 
     pub fn trace(&self) -> Option<&Trace> {

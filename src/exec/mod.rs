@@ -3,7 +3,6 @@
 //! Many threads run commands side by side, so nothing here changes the state of omk's own process:
 //! the directory, the environment and the standard streams are arguments of each spawn.
 
-mod audit;
 mod cancel;
 mod command;
 mod env;
@@ -25,7 +24,6 @@ mod windows;
 #[cfg(windows)]
 use windows as os;
 
-pub use audit::{Access, AccessKind, Audit};
 pub use cancel::Cancel;
 pub use command::{Command, find_program, program_candidates};
 pub use env::Env;

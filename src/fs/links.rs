@@ -20,6 +20,11 @@ pub fn entry(path: PathId) -> Option<OwnStat> {
     Some(sys::own_stat(&path.to_path_buf().symlink_metadata().ok()?))
 }
 
+/// The text of the symbolic link `path`.
+pub fn target(path: PathId) -> Option<Vec<u8>> {
+    Some(bytes_of(path.to_path_buf().read_link().ok()?.as_os_str()).into_owned())
+}
+
 /// Where the symbolic link `path` points.
 pub fn follow(path: PathId) -> Option<PathId> {
     let target = path.to_path_buf().read_link().ok()?;

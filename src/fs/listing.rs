@@ -53,6 +53,8 @@ pub struct NameFilter {
     pub directories_only: bool,
     /// Unless it is empty: the numbers of the only [`Root`]s that count, sorted.
     pub roots: Vec<u32>,
+    /// All that counts is where the symbolic link called `prefix` points.
+    pub link: bool,
 }
 
 impl NameFilter {
@@ -64,8 +66,8 @@ impl NameFilter {
 
     /// Whether it is `other`, but perhaps for more roots.
     pub fn includes(&self, other: &Self) -> bool {
-        (&self.prefix, &self.suffix, self.directories_only)
-            == (&other.prefix, &other.suffix, other.directories_only)
+        (&self.prefix, &self.suffix, self.directories_only, self.link)
+            == (&other.prefix, &other.suffix, other.directories_only, other.link)
             && self.roots.is_empty() == other.roots.is_empty()
             && other.roots.iter().all(|root| self.roots.binary_search(root).is_ok())
     }
@@ -77,8 +79,15 @@ impl NameFilter {
             && (self.roots.is_empty() || self.roots.binary_search(&Root::of(name).0).is_ok())
     }
 
-    /// The digest of the admitted entries of a listing; a directory that cannot be read has its own.
-    pub fn digest(&self, listing: Option<&[Entry]>) -> Digest {
+    pub fn for_link(path: PathId) -> Self {
+        Self { prefix: path.name().bytes().to_vec(), link: true, ..Self::default() }
+    }
+
+    /// The digest of the admitted entries of a listing of `dir`; a directory that cannot be read has its own.
+    pub fn digest(&self, dir: PathId, listing: Option<&[Entry]>) -> Digest {
+        if self.link {
+            return Digest::of(&super::links::target(dir.join(&self.prefix)).unwrap_or_default());
+        }
         let mut digester = Digester::new();
         digester.tag(listing.is_some().into());
         for entry in listing.unwrap_or_default() {
@@ -94,7 +103,7 @@ impl From<&ArchivedNameFilter> for NameFilter {
     fn from(stored: &ArchivedNameFilter) -> Self {
         let (prefix, suffix) = (stored.prefix.to_vec(), stored.suffix.to_vec());
         let roots = stored.roots.iter().map(|root| root.to_native()).collect();
-        Self { prefix, suffix, directories_only: stored.directories_only, roots }
+        Self { prefix, suffix, directories_only: stored.directories_only, roots, link: stored.link }
     }
 }
 

@@ -2,6 +2,9 @@
 
 use super::{Digest, Disk, Entry, FileVersion, Kind, NameFilter, PathId, sys};
 
+/// No variable can have this name. Its value is the names of them all.
+pub const ALL_VARIABLES: &[u8] = b"=";
+
 #[derive(Clone, Debug)]
 pub enum Observation {
     Kind(PathId, Kind),
@@ -69,12 +72,16 @@ impl World for Now<'_> {
     }
 
     fn has_listing(&mut self, dir: PathId, filter: &NameFilter, digest: Digest) -> bool {
+        if filter.link {
+            return filter.digest(dir, None) == digest;
+        }
         self.listed.take_if(|listed| listed.0 != dir);
         let (_, entries) = self.listed.get_or_insert_with(|| (dir, Entry::read_all(dir).ok()));
-        filter.digest(entries.as_deref()) == digest
+        filter.digest(dir, entries.as_deref()) == digest
     }
 
     fn variable(&mut self, name: &[u8]) -> Option<Option<Digest>> {
-        Some(sys::env_var(name).as_deref().map(Digest::of))
+        let value = if name == ALL_VARIABLES { Some(sys::env_names()) } else { sys::env_var(name) };
+        Some(value.as_deref().map(Digest::of))
     }
 }

@@ -91,7 +91,7 @@ impl Observations {
         for (&dir, roots) in &self.missing_roots {
             let mut filter = NameFilter { roots: roots.iter().copied().collect(), ..NameFilter::default() };
             filter.roots.sort_unstable();
-            let nothing = filter.digest(Some(&[]));
+            let nothing = filter.digest(dir, Some(&[]));
             self.listings.insert((dir, filter), nothing);
         }
     }

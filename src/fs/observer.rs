@@ -172,7 +172,10 @@ impl Observer {
 
     /// The target of `path`, if that is a symbolic link.
     pub fn link_target(&self, path: PathId) -> Option<Vec<u8>> {
-        Some(sys::bytes_of(path.to_path_buf().read_link().ok()?.as_os_str()).into_owned())
+        let target = super::links::target(path);
+        let digest = Digest::of(target.as_deref().unwrap_or_default());
+        self.record(|seen| seen.saw_listing(path.dir(), NameFilter::for_link(path), digest));
+        target
     }
 
     pub fn is_executable(&self, path: PathId) -> bool {
@@ -189,7 +192,7 @@ impl Observer {
     pub fn list_matching(&self, dir: PathId, filter: &NameFilter) -> io::Result<Vec<Entry>> {
         let entries = Entry::read_all(dir);
         self.record(|seen| {
-            let digest = filter.digest(entries.as_deref().ok());
+            let digest = filter.digest(dir, entries.as_deref().ok());
             seen.saw_listing(dir, filter.clone(), digest);
             self.looked_up(|| Observation::Listing(dir, filter.clone(), digest));
         });
@@ -231,6 +234,11 @@ impl Observer {
         let value = sys::env_var(name);
         self.record(|seen| seen.saw_variable(name, value.as_deref()));
         value
+    }
+
+    /// Reports that it matters which variables the environment has.
+    pub fn depends_on_variable_names(&self) {
+        self.record(|seen| seen.saw_variable(super::observation::ALL_VARIABLES, Some(&sys::env_names())));
     }
 
     /// Reports something that came in and that only evaluating again can check: a command's output and status,

@@ -102,7 +102,7 @@ impl Recipe for Planned {
         }
         let job = Box::new(BodyJob::new(body, std::mem::take(&mut self.dirs)));
         Ok(Plan::Run(Action {
-            store: is_cached.then(Policy::default),
+            store: is_cached.then(|| Policy { vouched: true, ..Policy::default() }),
             ..Action::new(key.finish(), root, job)
         }))
     }

@@ -64,6 +64,7 @@ impl Memo {
         files.iter().for_each(|&(content, _)| _ = command.content(content));
         let (command, policy) = (command.finish(), &Policy::default());
         let call = Computation {
+            name: directory,
             directory,
             command,
             inputs: &[],
@@ -72,8 +73,7 @@ impl Memo {
             side_outputs: &[],
             policy,
         };
-        let contents = |path| observer.content(path).ok();
-        if let Lookup::Hit(hit) = store.restore(&call, &contents) {
+        if let Lookup::Hit(hit) = store.restore(&call, &observer) {
             store.finish();
             return Ok(hit.outcome.value.unwrap_or_default());
         }

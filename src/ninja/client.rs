@@ -21,12 +21,13 @@ use crate::engine::{Client, Engine, Planning, Rule};
 use crate::exec::Env;
 use crate::fs::PathId;
 use crate::target::{Dependency, Role, Target};
-use crate::tools::Toolbox;
+use crate::tools::{ToolSettings, Toolbox};
 
 #[derive(Clone, Default)]
 pub struct NinjaSettings {
     /// Results go to the artifact store.
     pub stores: bool,
+    pub tools: ToolSettings,
     /// Commands print their errors on the standard output, as under Ninja.
     pub merges_output: bool,
     /// Jobs are named by their commands, whatever their descriptions.
@@ -65,13 +66,14 @@ fn files(names: &[Name]) -> impl Iterator<Item = Target> {
 
 impl Rules {
     pub fn new(manifest: Manifest, settings: NinjaSettings, env: Env, engine: &Engine) -> Self {
+        let toolbox =
+            Arc::new(Toolbox::new(manifest.root, engine.observer(), engine.blobs()).with_top(manifest.top));
+        toolbox.configure(settings.tools);
         Self(Arc::new(Shared {
             settings,
             env,
             dyndeps: Dyndeps::new(&manifest, engine.observer()),
-            toolbox: Arc::new(
-                Toolbox::new(manifest.root, engine.observer(), engine.blobs()).with_top(manifest.top),
-            ),
+            toolbox,
             throttle: Throttle::default(),
             runs: Runs::default(),
             logs: Logs::in_directory(manifest.build_directory()),

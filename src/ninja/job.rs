@@ -114,7 +114,7 @@ impl Job for EdgeJob {
         }
         let outcome = outcome?;
         // The graph must learn of generated headers now, as the next run may take it over without asking again.
-        let unknown = self.unknown_generated(&outcome.read, &context.engine);
+        let unknown = self.unknown_generated(&outcome.evidence.read, &context.engine);
         if unknown.is_empty() {
             return Ok(Progress::Done(outcome));
         }
@@ -232,7 +232,7 @@ impl EdgeJob {
         let mut outcome = Outcome::default();
         if let Report::Msvc(prefix) = &self.report {
             let (files, rest) = reads::noted_in(&notes.take(), prefix, root);
-            outcome.read = files;
+            outcome.evidence.read = files;
             if !rest.is_empty() {
                 context.io.stdout.write_bytes(&rest).ok();
             }
@@ -332,26 +332,21 @@ impl EdgeJob {
         if let Some(depfile) = self.report.depfile() {
             context.observer.wrote(depfile);
             match reads::listed_in(depfile, manifest.root, &context.observer)? {
-                Some(files) => outcome.read = files,
+                Some(files) => outcome.evidence.read = files,
                 // As in Ninja, the lack of its depfile keeps the edge stale, which the next run must look to find.
                 None if matches!(self.report, Report::Depfile(_)) => {
                     context.engine.observer().effect();
-                    outcome.unstorable = true;
+                    outcome.unstorable = Some("it wrote no depfile");
                 }
                 None => {}
             }
         }
-        let listed = outcome.read.clone();
+        let listed = outcome.evidence.read.clone();
         if let Some(evidence) = evidence {
-            let incomplete =
-                evidence.obstacle_to_storing(manifest.root).is_some() || !evidence.listed.is_empty();
-            outcome
-                .read
-                .extend(evidence.read.into_iter().chain(evidence.path_bound.then_some(manifest.root)));
-            outcome.absent = evidence.absent;
-            let mut outputs = self.edge().outputs().iter();
-            outcome.unstorable |=
-                incomplete || outputs.any(|name| is_marker(name.path, sys::stamp(name.path)));
+            outcome.evidence = Evidence { read: [&listed[..], &evidence.read].concat(), ..evidence };
+            if self.outputs().any(|path| is_marker(path, sys::stamp(path))) {
+                outcome.unstorable = Some("its output only marks the time of its run");
+            }
         }
         Ok(listed)
     }

@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::Verbosity;
 use crate::diagnostic::Diagnostic;
 use crate::fs::{PathId, Stdio};
+use crate::store::Miss;
 use crate::target::Target;
 
 /// Hears a build. Events come from all worker threads; those of one job come in order.
@@ -41,6 +42,16 @@ pub enum Event<'a> {
     Resumed {
         job: JobId,
         slot: usize,
+    },
+    /// Why a job that ran did not come from the store. Sent just before `Finished`, and only on request.
+    NotRestored {
+        job: JobId,
+        miss: &'a Miss,
+    },
+    /// Likewise, something worth knowing about a result that did.
+    Restored {
+        job: JobId,
+        remark: &'a str,
     },
     /// `took` leaves out the time spent suspended.
     Finished {
@@ -99,6 +110,10 @@ pub enum Reason {
         before: Vec<u8>,
         after: Vec<u8>,
     },
+    /// The project lies elsewhere now, and the result holds its path or depends on it.
+    Moved,
+    /// Its reads are to be followed, and its last run was not.
+    NotFollowed,
     InputAdded(Target),
     InputRemoved(Target),
     InputChanged(Target),

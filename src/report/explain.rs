@@ -4,6 +4,7 @@ use bstr::ByteSlice;
 
 use super::{Reason, target_name};
 use crate::fs::PathId;
+use crate::store::{Miss, MissKind};
 
 /// Commands up to this length are shown whole, beside their difference.
 const SHORT_COMMAND: usize = 200;
@@ -20,10 +21,20 @@ pub fn explain(reason: &Reason, here: PathId) -> String {
             format!("output {} was changed by something else", path.display_from(here))
         }
         Reason::CommandChanged { before, after } => command_change(before, after),
+        Reason::Moved => "the project has moved, and the result depends on its path".to_owned(),
+        Reason::NotFollowed => "what its last run read was not followed".to_owned(),
         Reason::InputAdded(input) => format!("{} is a new input", target_name(*input, here)),
         Reason::InputRemoved(input) => format!("{} is no longer an input", target_name(*input, here)),
         Reason::InputChanged(input) => format!("input {} changed", target_name(*input, here)),
         Reason::InputStale(input) => format!("input {} would be rebuilt", target_name(*input, here)),
+    }
+}
+
+pub fn explain_miss(miss: &Miss) -> String {
+    match miss.kind {
+        MissKind::Unstorable => format!("cannot be stored: {}", miss.reason),
+        MissKind::OtherCheckout => format!("not restored: {}; see --relocatable", miss.reason),
+        _ => format!("not restored: {}", miss.reason),
     }
 }
 

@@ -70,6 +70,10 @@ impl Progress {
         }
     }
 
+    pub fn target_of(&self, id: JobId) -> Option<Target> {
+        self.jobs.get(&id).map(|job| job.target)
+    }
+
     pub fn set_running(&mut self, id: JobId, running: bool) {
         if let Some(job) = self.jobs.get_mut(&id) {
             job.since = running.then(Instant::now);

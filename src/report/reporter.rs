@@ -7,13 +7,13 @@ use parking_lot::{Condvar, Mutex};
 
 use super::console::{self, GREEN, Palette, RED, one_line};
 use super::diagnostics::{self, Severity};
-use super::explain::explain;
+use super::explain::{explain, explain_miss};
 use super::ninja::Transcript;
 use super::profile::Profile;
 use super::progress::{self, Progress, Tally};
 use super::relay::{Relay, Surroundings};
 use super::timeline::Timeline;
-use super::{BuildGraph, Echo, Event, Failure, JobInfo, Listener, ReportSettings, target_name};
+use super::{BuildGraph, Echo, Event, Failure, JobId, JobInfo, Listener, ReportSettings, target_name};
 use crate::diagnostic::{Diagnostic, exit_code};
 use crate::exec::{self, Stream};
 use crate::fs::Stdio;
@@ -216,6 +216,8 @@ impl Listener for Reporter {
                 state.relay.suspend(job);
             }
             Event::Resumed { job, .. } => state.progress.set_running(job, true),
+            Event::NotRestored { job, miss } => state.explain(job, &explain_miss(miss)),
+            Event::Restored { job, remark } => state.explain(job, &format!("restored: {remark}")),
             Event::Finished { job, ending, took } => {
                 state.progress.finish(job, ending, took);
                 state.relay.finish(job, ending, took);
@@ -241,6 +243,15 @@ impl Listener for Reporter {
 }
 
 impl State {
+    fn explain(&mut self, job: JobId, text: &str) {
+        if self.settings.explain
+            && let Some(target) = self.progress.target_of(job)
+        {
+            let name = target_name(target, self.settings.here);
+            self.relay.interject(Stdio::Err, format!("omk explain: {name}: {text}"));
+        }
+    }
+
     fn status(&mut self, text: &str) {
         if self.settings.verbosity.shows_status() {
             self.relay.interject(Stdio::Out, format!("*** omk: {text}"));

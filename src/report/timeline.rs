@@ -9,6 +9,7 @@ use serde_json::json;
 use super::explain::explain;
 use super::{Ending, Event, JobId, Reason, target_name};
 use crate::fs::PathId;
+use crate::store::Miss;
 use crate::target::Target;
 
 pub struct Timeline {
@@ -24,6 +25,7 @@ pub struct Run {
     /// More than one if the job waited for something that it needed.
     pub spans: Vec<Span>,
     pub ending: Ending,
+    pub miss: Option<Miss>,
     pub took: Duration,
 }
 
@@ -74,6 +76,7 @@ impl Timeline {
                     commands: Vec::new(),
                     spans: vec![span(info.slot)],
                     ending: Ending::Cancelled,
+                    miss: None,
                     took: Duration::ZERO,
                 };
                 self.runs.insert(info.id, run);
@@ -81,6 +84,7 @@ impl Timeline {
             Event::Command { job, text } => {
                 self.update(job, |run| run.commands.push(String::from_utf8_lossy(text).into_owned()));
             }
+            Event::NotRestored { job, miss } => self.update(job, |run| run.miss = Some(miss.clone())),
             Event::Suspended { job } => self.update(job, |run| run.end_span(now)),
             Event::Resumed { job, slot } => self.update(job, |run| run.spans.push(span(slot))),
             Event::Finished { job, ending, took } => self.update(job, |run| {

@@ -11,10 +11,10 @@ use super::recipe::digest_with_values;
 use super::{languages, scoped};
 use crate::engine::{Action, Pool};
 use crate::eval::{Cx, Error, Interp, Result, Value, command};
-use crate::fs::{Digester, Symbol};
+use crate::fs::{Digest, Digester, Symbol};
 use crate::shell::Pipeline;
 use crate::store::Keep;
-use crate::target::TargetKind;
+use crate::target::{Target, TargetKind};
 use crate::tools::{self, Assessment, Request, Shown};
 
 struct Variables {
@@ -31,27 +31,51 @@ static OMK: LazyLock<Variables> = LazyLock::new(|| Variables {
     pool: Symbol::new("OMK_POOL"),
 });
 
-/// `commands` has the digest of the job's lines, and `found` is `$&`.
+/// `commands` has the digest of the job's lines, `found` is `$&`, and `headers` are those that a scan has found.
 pub fn assemble(
     mut job: RuleJob,
     mut commands: Digester,
     found: &Value,
+    headers: &[Target],
     interp: &mut Interp,
 ) -> Result<Action> {
     let rule = std::sync::Arc::clone(&job.rule);
     let scope = &rule.pieces[0].rule.scope;
     let mut cx = interp.enter(scope);
     let pool = pool(&mut cx)?;
-    let assessment = assess(&job, &mut cx)?;
-    let (mut side_outputs, mut store) = (Vec::new(), None);
-    if let Some(assessment) = &assessment {
-        commands.digest(assessment.identity);
-        side_outputs.extend(
-            assessment.side_outputs.iter().filter(|&&path| rule.outputs.iter().all(|own| own.path != path)),
-        );
+    let cache = cx.scope().defined(OMK.cache).cloned().map(|value| cx.bool(&value)).transpose()?;
+    let (mut side_outputs, mut store, mut context, mut needs_evidence) = (Vec::new(), None, None, false);
+    if let Some((assessment, ground)) = assess(&job, cache, &mut cx)? {
         store = assessment.policy.clone();
+        let environment =
+            store.as_ref().map(|policy| policy.context).filter(|&digest| digest != Digest::default());
+        let with_identity = |digest| Digester::new().digest(assessment.identity).digest(digest).finish();
+        context = match ground {
+            Ground::Standard => None,
+            Ground::Vouched => environment,
+            Ground::Compilers => Some(assessment.identity),
+            Ground::All => Some(with_identity(environment.unwrap_or_default())),
+        };
+        if matches!(ground, Ground::Standard | Ground::Vouched) {
+            commands.digest(assessment.identity);
+        } else {
+            needs_evidence = job.project.toolbox.settings().follows_all;
+            store.iter_mut().for_each(|policy| policy.context = with_identity(policy.context));
+        }
+        let is_declared = |path| {
+            rule.outputs.iter().any(|own| own.path == path)
+                || rule.links().any(|link| link.target.path == path && link.relation == Relation::Normal)
+        };
+        side_outputs.extend(assessment.side_outputs.iter().filter(|&&path| !is_declared(path)));
+        if ground == Ground::Standard
+            && !headers.is_empty()
+            && assessment.reports_headers(&job.project.toolbox)
+        {
+            let is_declared = |header: &Target| rule.links().any(|link| link.target == *header);
+            job.scanned = headers.iter().copied().filter(|header| !is_declared(header)).collect();
+        }
+        job.assessment = Some(assessment);
     }
-    let discovers = assessment.is_some();
     let commands = commands.finish();
     let mut digest = digest_with_values(&rule, commands, found, interp);
     if rule.outputs[0].kind == TargetKind::Value && digest.as_ref().is_err_and(Error::is_catchable) {
@@ -59,7 +83,6 @@ pub fn assemble(
         digest = digest_with_values(&rule, commands, &Value::array([]), interp);
     }
     job.commands = commands;
-    job.assessment = assessment;
     let batch = languages::batch_of(&job, &mut interp.enter(scope))?;
     // A rule that writes a file must not run beside one that has it as an effect either.
     let written = rule.pieces.iter().flat_map(|piece| &piece.rule.targets);
@@ -69,7 +92,11 @@ pub fn assemble(
     effects.sort_unstable();
     effects.dedup();
     Ok(Action {
-        discovers,
+        discovers: job.assessment.is_some(),
+        context,
+        needs_evidence,
+        rediscovered: job.scanned.clone(),
+        excluded: cache == Some(false),
         side_outputs,
         effects,
         pool,
@@ -99,15 +126,27 @@ fn pool(cx: &mut Cx<'_>) -> Result<Option<Pool>> {
     }
 }
 
-/// What the known tools make of a rule whose reads are to be followed.
-fn assess(job: &RuleJob, cx: &mut Cx<'_>) -> Result<Option<Assessment>> {
-    let cache = cx.scope().defined(OMK.cache).cloned().map(|value| cx.bool(&value)).transpose()?;
+/// Why what a rule reads is followed.
+#[derive(Clone, Copy, PartialEq)]
+enum Ground {
+    Standard,
+    /// `OMK_CACHE = true`
+    Vouched,
+    /// It only calls compilers, archivers and linkers.
+    Compilers,
+    /// `--cache=all`
+    All,
+}
+
+/// What the known tools make of a rule whose reads are to be followed. `cache` is `OMK_CACHE`.
+fn assess(job: &RuleJob, cache: Option<bool>, cx: &mut Cx<'_>) -> Result<Option<(Assessment, Ground)>> {
     let (toolbox, standard) = (&job.project.toolbox, job.rule.is_standard());
-    let is_wanted = standard || cache == Some(true) || toolbox.settings().follows_all && cache.is_none();
-    let may_compile =
-        || job.is_all_commands() && tools::may_call_only_compilers(job.pipelines().map(|line| line.0));
-    if job.rule.outputs.iter().any(|output| output.kind == TargetKind::Phony) || !is_wanted && !may_compile()
-    {
+    let may_compile = !standard
+        && job.is_all_commands()
+        && tools::may_call_only_compilers(job.pipelines().map(|line| line.0));
+    let follows_all = toolbox.settings().follows_all && cache.is_none();
+    let is_phony = job.rule.outputs.iter().any(|output| output.kind == TargetKind::Phony);
+    if is_phony || !(standard || cache == Some(true) || may_compile || follows_all) {
         return Ok(None);
     }
     let keep = words_of(cx, OMK.keep)?.unwrap_or_default().join(&b' ');
@@ -124,8 +163,19 @@ fn assess(job: &RuleJob, cx: &mut Cx<'_>) -> Result<Option<Assessment>> {
     }
     let lines: Vec<_> =
         commands.iter().map(|(pipeline, cwd, env)| tools::Line { pipeline, cwd: *cwd, env }).collect();
-    if !is_wanted && (shown == Shown::Part || !toolbox.calls_only_compilers(&lines, cx.observer())) {
+    let ground = if cache == Some(true) {
+        Ground::Vouched
+    } else if standard {
+        Ground::Standard
+    } else if may_compile && shown != Shown::Part && toolbox.calls_only_compilers(&lines, cx.observer()) {
+        Ground::Compilers
+    } else if follows_all {
+        Ground::All
+    } else {
         return Ok(None);
+    };
+    if matches!(ground, Ground::Vouched | Ground::All) {
+        toolbox.follow_environment(variables.as_deref());
     }
     let outputs: Vec<_> = job.rule.outputs.iter().filter_map(|output| output.as_file()).collect();
     let request = Request {
@@ -139,5 +189,5 @@ fn assess(job: &RuleJob, cx: &mut Cx<'_>) -> Result<Option<Assessment>> {
         keep,
         variables: variables.as_deref(),
     };
-    Ok(Some(toolbox.assess(&request, cx.observer())))
+    Ok(Some((toolbox.assess(&request, cx.observer()), ground)))
 }

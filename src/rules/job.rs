@@ -3,6 +3,8 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
+
 use super::Project;
 use super::expand::{Line, Script, Stage, Task};
 use super::host::Activity;
@@ -15,7 +17,6 @@ use super::selection::Selection;
 use crate::diagnostic::Diagnostic;
 use crate::engine::{Job, JobContext, Outcome, Progress};
 use crate::eval::{Error, Interp, Result, Scope, Value, command};
-use crate::evidence::Evidence;
 use crate::exec::{Capture, Status};
 use crate::fs::{Digest, PathId};
 use crate::report::Invocation;
@@ -32,6 +33,8 @@ pub struct RuleJob {
     /// The rule's digest without its `:value:` expressions.
     pub commands: Digest,
     pub assessment: Option<Assessment>,
+    /// The headers that a scan has found, if the evidence will have them too.
+    pub scanned: FxHashSet<Target>,
     lines: VecDeque<Line>,
     /// What all the lines were, once the first has been taken.
     text: Option<Vec<u8>>,
@@ -86,6 +89,7 @@ impl RuleJob {
             rule: Arc::clone(rule),
             commands: Digest::default(),
             assessment: None,
+            scanned: FxHashSet::default(),
             lines: lines.into(),
             text: None,
             script,
@@ -242,7 +246,7 @@ impl RuleJob {
             let known = self.project.engine.dependencies(self.rule.outputs[0]).unwrap_or_default();
             let declared = known.iter().filter(|known| known.role == Role::Content).map(|known| known.target);
             let declared: Vec<PathId> = declared.filter_map(Target::as_file).collect();
-            let Some(evidence) = recorder.finish(value.as_deref().unwrap_or_default(), &declared) else {
+            let Some(mut evidence) = recorder.finish(value.as_deref().unwrap_or_default(), &declared) else {
                 return Ok(None);
             };
             for file in recorder.unreported(&evidence, &declared) {
@@ -255,8 +259,11 @@ impl RuleJob {
                 self.project
                     .warn(&Diagnostic::new(message).with_help("`--trace-jobs=always` follows such files"));
             }
-            let policy = self.assessment.as_ref().and_then(|assessment| assessment.policy.as_ref());
-            outcome = outcome_of(evidence, policy.is_some_and(|policy| policy.vouched), &self.project);
+            // What a scan found counts through the evidence, and the other dependencies by themselves.
+            evidence.read.extend(self.scanned.iter().filter_map(|target| target.as_file()));
+            let is_scanned = |path: &PathId| self.scanned.contains(&Target::file(*path));
+            evidence.tidy(declared.into_iter().filter(|path| !is_scanned(path)).collect());
+            outcome.evidence = evidence;
         }
         if let Some(mut output) = value {
             if let Some(format) = self.rule.format() {
@@ -281,12 +288,4 @@ impl RuleJob {
         // A file that is yet to be generated may make the value fail. No later digest then matches.
         Ok(Some(digest_with_values(&self.rule, self.commands, &found, interp).unwrap_or_default()))
     }
-}
-
-pub fn outcome_of(mut evidence: Evidence, vouched: bool, project: &Project) -> Outcome {
-    let unstorable =
-        !vouched && (evidence.obstacle_to_storing(project.root).is_some() || !evidence.listed.is_empty());
-    evidence.read.extend(evidence.path_bound.then_some(project.root));
-    evidence.read.extend(evidence.links.iter().map(|link| link.0).filter(|link| link.to_path_buf().exists()));
-    Outcome { read: evidence.read, absent: evidence.absent, unstorable, ..Outcome::default() }
 }

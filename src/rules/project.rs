@@ -155,6 +155,10 @@ impl Project {
         move || weak.upgrade().map(Project)
     }
 
+    pub fn toolbox(&self) -> &Toolbox {
+        &self.toolbox
+    }
+
     /// An interpreter whose rules join the project.
     pub fn interp(&self) -> Interp {
         self.interp_for(Activity::Reading, self.engine.observer())

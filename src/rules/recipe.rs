@@ -114,7 +114,7 @@ impl RuleRecipe {
         self.digest_watched(&interp.observer, &mut commands)?;
         let job = RuleJob::new(&self.project, &self.rule, lines, script, needs);
         let digested = interp.digested_names.take();
-        let mut action = action::assemble(job, commands, &found, interp)?;
+        let mut action = action::assemble(job, commands, &found, self.scanning.headers(), interp)?;
         if let Some(digested) = digested {
             action = uses::follow(action, &self.project, &self.rule, digested, interp)?;
         }

@@ -221,11 +221,25 @@ pub struct Scanning {
     checked: usize,
     rescans: usize,
     has_read: bool,
+    /// A scanner has given something other than the headers that a C compiler names.
+    has_others: bool,
 }
 
 impl Scanning {
     pub fn new(scanners: Vec<Target>) -> Scanning {
-        Scanning { has_read: scanners.is_empty(), scanners, found: Vec::new(), checked: 0, rescans: 0 }
+        Scanning {
+            has_read: scanners.is_empty(),
+            scanners,
+            found: Vec::new(),
+            checked: 0,
+            rescans: 0,
+            has_others: false,
+        }
+    }
+
+    /// What has been found, if it is all headers.
+    pub fn headers(&self) -> &[Target] {
+        if self.has_others { &[] } else { &self.found }
     }
 
     /// What the engine has to do next; `None` once all that the scanners find is built.
@@ -273,6 +287,7 @@ impl Scanning {
         let mut known: FxHashSet<Target> = self.found.iter().chain(&rule.outputs).copied().collect();
         for &scanner in &self.scanners {
             let Some(output) = planning.engine().value(scanner) else { continue };
+            self.has_others |= !matches!(Listing::read(&output), Some(Listing::Files(_)));
             if let Some(Listing::Modules(modules)) = Listing::read(&output) {
                 let found = languages::resolve_modules(&modules, rule, search.project, search.observer)?;
                 self.found.extend(found.into_iter().filter(|&target| known.insert(target)));

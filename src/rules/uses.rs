@@ -89,8 +89,8 @@ impl Body {
 
 impl Following {
     fn add_uses(&self, outcome: &mut Outcome, uses: &Uses, context: &JobContext) -> Result<()> {
-        outcome.read.extend(uses.files(true));
-        outcome.absent.extend(uses.files(false));
+        outcome.evidence.read.extend(uses.files(true));
+        outcome.evidence.absent.extend(uses.files(false));
         let mut names: Vec<_> = uses.names.difference(&self.digested).copied().collect();
         names.sort_unstable_by_key(|&(kind, name)| (kind, name.bytes()));
         self.body.remember_names(&names);

@@ -8,14 +8,12 @@ use std::path::PathBuf;
 
 use super::key::{KeyBuilder, Names};
 use super::outputs::place_of;
-use super::{Blob, Body, Computation, Entry, Key, Outcome, ReadList, Record, Storage};
-use crate::fs::{Content, Kind, PathId};
+use super::{Blob, Body, Computation, Entry, Key, Outcome, Present, ReadList, Record, Storage};
+use crate::evidence::{Aspect, Fact};
+use crate::fs::{Content, Digest, Kind, PathId};
 
 /// The lists kept under one key. Each costs a look at its files on a miss.
 const MOST_LISTS: usize = 16;
-
-/// What a file holds now: `None` if it cannot be read.
-pub type Contents<'a> = &'a dyn Fn(PathId) -> Option<Content>;
 
 pub enum Found {
     Needs(Vec<PathId>),
@@ -25,26 +23,35 @@ pub enum Found {
 /// A result, with what it depends on.
 pub struct Stored {
     pub record: Record,
+    pub basis: Basis,
+}
+
+/// What a run turned out to depend on.
+#[derive(Clone, Default)]
+pub struct Basis {
     pub read: Vec<(PathId, Content)>,
     pub absent: Vec<PathId>,
+    pub facts: Vec<Fact>,
 }
 
 pub struct Chain<'a> {
     computation: &'a Computation<'a>,
     root: PathId,
+    /// The keys hold the checkout's path.
+    pub is_bound: bool,
     /// The first key, and the one after each group that was asked for.
     keys: Vec<Key>,
 }
 
 impl<'a> Chain<'a> {
-    pub fn new(computation: &'a Computation<'a>, root: PathId) -> Self {
-        let mut keys = vec![computation.first_key(root)];
+    pub fn new(computation: &'a Computation<'a>, root: PathId, is_bound: bool) -> Self {
+        let mut keys = vec![computation.first_key(root, is_bound)];
         for (step, group) in computation.needed.iter().enumerate() {
             keys.push(
                 KeyBuilder::new("needed").bytes(keys[step].0).files(group, computation.names(root)).finish(),
             );
         }
-        Self { computation, root, keys }
+        Self { computation, root, is_bound, keys }
     }
 
     fn names(&self) -> Names {
@@ -55,34 +62,53 @@ impl<'a> Chain<'a> {
         self.keys[self.computation.needed.len()]
     }
 
-    pub fn result_key(&self, read: &[(PathId, Content)], absent: &[PathId]) -> Key {
-        if read.is_empty() && absent.is_empty() {
+    pub fn result_key(&self, Basis { read, absent, facts }: &Basis) -> Key {
+        if read.is_empty() && absent.is_empty() && facts.is_empty() {
             return self.last_key();
         }
         let absent: Vec<_> = absent.iter().map(|&path| (path, Content::MISSING)).collect();
+        // A list without facts says that its result is bound by naming the root.
         let bound = read.iter().any(|&(path, _)| path == self.root);
         let mut key = KeyBuilder::new("read");
         key.bytes(self.last_key().0).bytes(if bound { self.root.to_bytes() } else { Vec::new() });
-        key.files(read, self.names()).files(&absent, self.names()).finish()
+        key.files(read, self.names()).files(&absent, self.names());
+        for (aspect, name, digest) in self.sorted_facts(facts) {
+            key.number(aspect as usize).bytes(name).bytes(digest.0);
+        }
+        key.finish()
     }
 
-    pub fn find(&self, storage: &dyn Storage, contents: Contents<'_>) -> Option<Found> {
+    fn sorted_facts(&self, facts: &[Fact]) -> Vec<(Aspect, Vec<u8>, Digest)> {
+        let mut named: Vec<_> =
+            facts.iter().map(|fact| (fact.aspect, self.names().of(fact.path), fact.digest)).collect();
+        named.sort_unstable();
+        named.dedup();
+        named
+    }
+
+    pub fn find(&self, storage: &dyn Storage, present: &dyn Present) -> Option<Found> {
         let record = storage.get(self.last_key())?;
         let stored = match &record.body {
             Body::Needs(names) => return Some(Found::Needs(self.paths(names))),
-            Body::Lists(lists) => lists.iter().find_map(|list| self.follow(list, storage, contents))?,
-            Body::Result(_) => Stored { record, read: Vec::new(), absent: Vec::new() },
+            Body::Lists(lists) => lists.iter().find_map(|list| self.follow(list, storage, present))?,
+            Body::Result(_) => Stored { record, basis: Basis::default() },
+            Body::Summary(_) => return None,
         };
         Some(Found::Result(Box::new(stored)))
     }
 
-    fn follow(&self, list: &ReadList, storage: &dyn Storage, contents: Contents<'_>) -> Option<Stored> {
-        let present = |path| Some((path, contents(path)?));
-        let read: Vec<_> = self.paths(&list.read).into_iter().map(present).collect::<Option<_>>()?;
-        let absent = self.paths(&list.absent);
-        let record = storage.get(self.result_key(&read, &absent))?;
-        let empty = |&path| contents(path).is_some_and(|content| content.kind == Kind::Missing);
-        absent.iter().all(empty).then_some(Stored { record, read, absent })
+    fn follow(&self, list: &ReadList, storage: &dyn Storage, present: &dyn Present) -> Option<Stored> {
+        let mut basis = Basis { absent: self.paths(&list.absent), ..Basis::default() };
+        for (aspect, name) in &list.facts {
+            let path = self.root.join(name);
+            basis.facts.push(Fact { aspect: *aspect, path, digest: present.fact(*aspect, path)? });
+        }
+        for path in self.paths(&list.read) {
+            basis.read.push((path, present.content(path).filter(|content| content.exists())?));
+        }
+        let record = storage.get(self.result_key(&basis))?;
+        let is_empty = |&path| present.content(path).is_some_and(|content| content.kind == Kind::Missing);
+        basis.absent.iter().all(is_empty).then_some(Stored { record, basis })
     }
 
     fn paths(&self, names: &[Vec<u8>]) -> Vec<PathId> {
@@ -98,12 +124,16 @@ impl<'a> Chain<'a> {
 
     /// Files `stored`, whose outputs are on disk, and then the records that lead to it.
     pub fn write(&self, storage: &dyn Storage, stored: &Stored) {
-        let key = self.result_key(&stored.read, &stored.absent);
+        let key = self.result_key(&stored.basis);
         storage.put(key, &stored.record, &self.blob_files(&stored.record));
         let link = |key, body| storage.put(key, &Record { keep: stored.record.keep, body }, &[]);
         if key != self.last_key() {
-            let read = self.sorted_names(stored.read.iter().map(|&(path, _)| path));
-            let list = ReadList { read, absent: self.sorted_names(stored.absent.iter().copied()) };
+            let Basis { read, absent, facts } = &stored.basis;
+            let list = ReadList {
+                read: self.sorted_names(read.iter().map(|&(path, _)| path)),
+                absent: self.sorted_names(absent.iter().copied()),
+                facts: self.sorted_facts(facts).into_iter().map(|(aspect, name, _)| (aspect, name)).collect(),
+            };
             let mut lists = match storage.get(self.last_key()) {
                 Some(Record { body: Body::Lists(lists), .. }) => lists,
                 _ => Vec::new(),
@@ -131,12 +161,19 @@ impl Stored {
     pub fn entry(&self) -> Option<&Entry> {
         match &self.record.body {
             Body::Result(entry) => Some(entry),
-            Body::Needs(_) | Body::Lists(_) => None,
+            Body::Needs(_) | Body::Lists(_) | Body::Summary(_) => None,
         }
     }
 
-    pub fn into_outcome(self) -> Option<Outcome> {
+    /// `is_bound` says that it was found in a chain that is.
+    pub fn into_outcome(self, root: PathId, is_bound: bool) -> Option<Outcome> {
         let Body::Result(Entry { printed, value, duration, .. }) = self.record.body else { return None };
-        Some(Outcome { printed, value, duration, read: self.read, absent: self.absent })
+        let Basis { mut read, absent, mut facts } = self.basis;
+        if is_bound || read.iter().any(|file| file.0 == root) {
+            read.retain(|file| file.0 != root);
+            facts.retain(|fact| fact.aspect != Aspect::Location);
+            facts.push(Fact::location(root));
+        }
+        Some(Outcome { printed, value, duration, read, absent, facts })
     }
 }

@@ -199,6 +199,7 @@ pub fn collect_unless_busy(dir: &Path, limit: u64) -> io::Result<(Totals, Totals
 /// Removes every record and blob, and returns the totals before and after.
 pub fn clear(dir: &Path) -> io::Result<(Totals, Totals)> {
     let remove_all = |survey: &mut Survey, _| {
+        super::summaries::clear(dir);
         survey.remove_strays(Duration::MAX)?;
         std::mem::take(&mut survey.records).iter().try_for_each(|record| survey.remove_record(record))?;
         Ok(None)

@@ -5,8 +5,9 @@ use std::time::Duration;
 
 use super::Keep;
 use super::key::{Key, KeyBuilder, Names};
+use crate::evidence::{Aspect, Evidence, Fact};
 use crate::exec::Cancel;
-use crate::fs::{Content, Digest, PathId, Stdio};
+use crate::fs::{Content, Digest, Observer, PathId, Stdio};
 
 /// That a job's results may be stored, and on which terms.
 #[derive(Clone, Default)]
@@ -19,7 +20,6 @@ pub struct Policy {
     /// The outputs may hold the checkout's path.
     pub embeds_path: bool,
     /// For `--explain`.
-    #[expect(dead_code)]
     pub remark: Option<String>,
     /// More that the result depends on, which is no reason to run a current job again.
     pub context: Digest,
@@ -27,8 +27,31 @@ pub struct Policy {
     pub command: Option<Digest>,
     /// A directory above the root that is part of the checkout, as the one around a build folder is.
     pub top: Option<PathId>,
+    /// The variables of the environment that went into `context`, to explain a miss.
+    pub variables: Option<Arc<Variables>>,
+    /// Its programs are known compilers, which leave the modes of new files to the umask.
+    pub is_understood: bool,
     /// The job can run on another machine.
     pub portable: Option<Arc<dyn Portable>>,
+}
+
+pub type Variables = dyn Fn() -> Vec<(Vec<u8>, Vec<u8>)> + Send + Sync;
+
+/// Things as they are now. `None` is for what cannot be found out.
+pub trait Present {
+    fn content(&self, path: PathId) -> Option<Content>;
+    fn fact(&self, aspect: Aspect, path: PathId) -> Option<Digest>;
+}
+
+/// For a computation that discovers only files.
+impl Present for Observer {
+    fn content(&self, path: PathId) -> Option<Content> {
+        Observer::content(self, path).ok()
+    }
+
+    fn fact(&self, aspect: Aspect, path: PathId) -> Option<Digest> {
+        (aspect == Aspect::Location).then(|| Fact::location(path).digest)
+    }
 }
 
 impl Policy {
@@ -41,6 +64,8 @@ impl Policy {
 /// A job, by all that is known of it before it runs.
 #[derive(Clone, Copy)]
 pub struct Computation<'a> {
+    /// What the job is called. It is not part of the key.
+    pub name: PathId,
     pub directory: PathId,
     pub command: Digest,
     pub inputs: &'a [(PathId, Content)],
@@ -64,10 +89,10 @@ impl Computation<'_> {
     }
 
     /// The key without anything that was asked for or discovered.
-    pub(super) fn first_key(&self, root: PathId) -> Key {
+    pub(super) fn first_key(&self, root: PathId, is_bound: bool) -> Key {
         let mut key = KeyBuilder::new("computation");
         key.bytes(std::env::consts::OS).bytes(std::env::consts::ARCH);
-        key.bytes(if self.policy.needs_path() { root.to_bytes() } else { Vec::new() });
+        key.bytes(if is_bound { root.to_bytes() } else { Vec::new() });
         let command = self.policy.command.unwrap_or(self.command);
         key.bytes(self.directory.portable(root)).bytes(command.0).bytes(self.policy.context.0);
         let names = self.names(root);
@@ -80,10 +105,12 @@ impl Computation<'_> {
 pub struct Outcome {
     pub printed: Vec<(Stdio, Vec<u8>)>,
     pub value: Option<Vec<u8>>,
-    /// Inputs that the run discovered. The project's root among them binds the result to the root's path.
+    /// Inputs that the run discovered.
     pub read: Vec<(PathId, Content)>,
     /// Places where the run looked for a file and found none.
     pub absent: Vec<PathId>,
+    /// Links, listings, and the location if the result is bound to it.
+    pub facts: Vec<Fact>,
     pub duration: Duration,
 }
 
@@ -102,11 +129,14 @@ pub struct Hit {
     pub outcome: Outcome,
 }
 
-#[derive(Debug, PartialEq)]
-pub enum Saved {
-    Done,
+#[derive(Debug, Default, PartialEq)]
+pub struct Saved {
+    /// Why nothing was stored, if the outputs are to blame.
+    pub refusal: Option<String>,
+    /// The outputs were found to hold the checkout's path.
+    pub names_root: bool,
     /// Under `--cache=verify`: the stored result was another. These outputs differ; if none, the job's value does.
-    Differs(Vec<PathId>),
+    pub differing: Option<Vec<PathId>>,
 }
 
 /// A job that can be described to another machine.
@@ -128,7 +158,7 @@ pub struct RemoteCommand {
     /// The list of files is an estimate, so only a run here can tell whether a failure is real.
     pub estimated: bool,
     /// To be called once the outputs are in place.
-    pub reads: Box<dyn FnOnce() -> Reads>,
+    pub evidence: Box<dyn FnOnce() -> Evidence>,
 }
 
 /// `text` as one word of a [`RemoteCommand`]'s script.
@@ -136,18 +166,9 @@ pub fn quoted(text: &[u8]) -> Vec<u8> {
     [b"'", &bstr::ByteSlice::replace(text, "'", "'\\''")[..], b"'"].concat()
 }
 
-/// What a run turned out to read.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Reads {
-    pub files: Vec<PathId>,
-    pub absent: Vec<PathId>,
-    /// It also read the clock, or files that it did not name, so its result must not be stored.
-    pub incomplete: bool,
-}
-
 /// A job that a worker ran. Its outputs are in place if it succeeded.
 pub struct RemoteRun {
     pub exit_code: i32,
     pub printed: Vec<(Stdio, Vec<u8>)>,
-    pub reads: Reads,
+    pub evidence: Evidence,
 }

@@ -7,37 +7,45 @@ mod collect;
 mod computation;
 mod folder;
 mod key;
+mod miss;
 mod outputs;
+mod path_search;
 mod record;
 #[cfg(feature = "remote")]
 mod remote;
 mod settings;
 mod storage;
+mod summaries;
 mod temporary;
 #[cfg(test)]
 mod tests;
 mod upkeep;
 
+use std::borrow::Cow;
 use std::path::Path;
-use std::sync::{Arc, Once};
+use std::sync::{Arc, Once, OnceLock};
 
-use memchr::memmem::Finder;
-
-use chain::{Chain, Contents, Found, Stored};
+use chain::{Basis, Chain, Found, Stored};
 pub use collect::{Totals, clear, collect, totals};
 pub use computation::{
-    Computation, Hit, Lookup, Outcome, Policy, Portable, Reads, RemoteCommand, RemoteRun, Saved, quoted,
+    Computation, Hit, Lookup, Outcome, Policy, Portable, Present, RemoteCommand, RemoteRun, Saved, Variables,
+    quoted,
 };
 use folder::Folder;
 use key::{Blob, Key};
+pub use miss::{Miss, MissKind};
 use outputs::{Snapshot, Staged, fingerprint};
+use path_search::{Findings, PathSearch};
 use record::{Body, Entry, Item, Node, ReadList, Record};
 pub use settings::{Keep, Mode, RemoteSettings, StoreSettings, parse_size, show_size};
 use storage::Storage;
+use summaries::Summaries;
 
 use crate::counters::Counter;
+use crate::evidence::{Aspect, Fact};
 use crate::exec::Cancel;
-use crate::fs::{Content, Digest, Kind, PathId};
+use crate::fs::{PathId, sys};
+use crate::os::artifact;
 
 const USUAL_REMOTE_SLOTS: usize = 16;
 
@@ -47,8 +55,9 @@ pub type Warn = Arc<dyn Fn(&str) + Send + Sync>;
 pub struct Store {
     mode: Mode,
     root: PathId,
-    root_text: Finder<'static>,
+    search: OnceLock<PathSearch>,
     folder: Option<Arc<Folder>>,
+    summaries: Option<Summaries>,
     /// The nearest first.
     tiers: Vec<Arc<dyn Storage>>,
     #[cfg(feature = "remote")]
@@ -65,9 +74,10 @@ impl Store {
         let mut store = Self {
             mode: settings.mode,
             root,
-            root_text: Finder::new(&root.to_bytes()).into_owned(),
+            search: OnceLock::new(),
             tiers: folder.iter().map(|folder| folder.clone() as Arc<dyn Storage>).collect(),
             folder,
+            summaries: settings.dir.as_ref().map(|dir| Summaries::new(dir, settings.limit)),
             #[cfg(feature = "remote")]
             workers: None,
             remote_slots: 0,
@@ -81,27 +91,68 @@ impl Store {
         Ok(store)
     }
 
+    /// All the jobs of one project have the same top, and the root's path starts with that.
+    fn search(&self, policy: &Policy) -> &PathSearch {
+        self.search.get_or_init(|| PathSearch::new(policy.top.unwrap_or(self.root)))
+    }
+
+    /// Whether [`Self::restore`] can find anything.
+    pub fn restores(&self) -> bool {
+        matches!(self.mode, Mode::On | Mode::Read)
+    }
+
+    /// A result that may hold the checkout's path is filed under that path only if it does.
+    fn chains<'a>(&self, computation: &'a Computation<'a>) -> impl Iterator<Item = Chain<'a>> {
+        let bindings: &[bool] = match computation.policy {
+            Policy { path_bound: true, .. } => &[true],
+            Policy { embeds_path: true, .. } => &[true, false],
+            _ => &[false],
+        };
+        let root = self.root;
+        bindings.iter().map(move |&is_bound| Chain::new(computation, root, is_bound))
+    }
+
     /// Puts a stored result in place, if there is one. The caller tells the file caches of what was written.
-    pub fn restore(&self, computation: &Computation<'_>, contents: Contents<'_>) -> Lookup {
-        if !matches!(self.mode, Mode::On | Mode::Read) {
+    pub fn restore(&self, computation: &Computation<'_>, present: &dyn Present) -> Lookup {
+        if !self.restores() {
             return Lookup::Miss;
         }
-        let chain = Chain::new(computation, self.root);
         for tier in &self.tiers {
-            match chain.find(&**tier, contents) {
-                Some(Found::Needs(paths)) => return Lookup::Needs(paths),
-                Some(Found::Result(stored)) => {
-                    let Some(written) = self.put_back(computation, &stored, &**tier) else { continue };
-                    self.spread(computation, &chain, &stored, tier);
-                    Counter::StoreHits.bump();
-                    return stored
-                        .into_outcome()
-                        .map_or(Lookup::Miss, |outcome| Lookup::Hit(Hit { written, outcome }));
+            for chain in self.chains(computation) {
+                match chain.find(&**tier, present) {
+                    Some(Found::Needs(paths)) => return Lookup::Needs(paths),
+                    Some(Found::Result(stored)) => {
+                        let Some(written) = self.put_back(computation, &stored, &**tier) else { continue };
+                        self.spread(computation, &chain, &stored, tier);
+                        Counter::StoreHits.bump();
+                        let outcome = stored.into_outcome(self.root, chain.is_bound);
+                        return outcome.map_or(Lookup::Miss, |outcome| Lookup::Hit(Hit { written, outcome }));
+                    }
+                    None => {}
                 }
-                None => {}
             }
         }
         Lookup::Miss
+    }
+
+    /// Why [`Self::restore`] has found nothing.
+    pub fn explain_miss(&self, computation: &Computation<'_>, present: &dyn Present) -> Miss {
+        match self.summaries.as_ref().and_then(|summaries| summaries.get(computation.summary_key(self.root)))
+        {
+            Some(parts) => computation.difference(&parts, present, self.root),
+            None => Miss::new(MissKind::NeverSeen, "the store has never seen it"),
+        }
+    }
+
+    /// The entry's items with the modes that a run would give them now, if those are known.
+    fn items_of<'e>(&self, entry: &'e Entry, policy: &Policy) -> Option<Cow<'e, [Item]>> {
+        match artifact::umask() {
+            Some(umask) if policy.is_understood && !outputs::fit_umask(&entry.items, umask) => {
+                Some(outputs::under_umask(&entry.items, umask).into())
+            }
+            umask if entry.umask.is_some() && entry.umask != umask => None,
+            _ => Some(Cow::Borrowed(&entry.items)),
+        }
     }
 
     fn put_back(
@@ -110,10 +161,11 @@ impl Store {
         stored: &Stored,
         tier: &dyn Storage,
     ) -> Option<Vec<PathId>> {
-        let (items, outputs) = (&stored.entry()?.items, computation.all_outputs());
-        let complete =
-            (0..computation.outputs.len()).all(|output| items.iter().any(|item| item.output == output));
-        if !complete || !outputs.iter().all(|&output| self.may_replace(output)) {
+        let (items, outputs) =
+            (self.items_of(stored.entry()?, computation.policy)?, computation.all_outputs());
+        let top_of = |output| items.iter().find(|item| item.output == output).map(|item| &item.node);
+        let complete = (0..computation.outputs.len()).all(|output| top_of(output).is_some());
+        if !complete || !(0..outputs.len()).all(|output| self.may_replace(outputs[output], top_of(output))) {
             return None;
         }
         let fetch = |blob, to: &Path| {
@@ -124,16 +176,21 @@ impl Store {
             }
             fetched && !damaged
         };
-        Staged::new(items, &outputs, fetch).and_then(Staged::commit).ok()
+        Staged::new(&items, &outputs, fetch).and_then(Staged::commit).ok()
     }
 
-    /// A directory may hold files that the rule's command would have left alone. So it is replaced only if it is
-    /// empty, or just as some run of a command made it.
-    fn may_replace(&self, output: PathId) -> bool {
-        if !output.to_path_buf().symlink_metadata().is_ok_and(|metadata| metadata.is_dir()) {
-            return true;
+    /// Whether `node` can take the place of `output`, as if the command had run.
+    ///
+    /// A command may write through a link. A directory may hold files that the command would have left alone, so it
+    /// is replaced only if it is empty, or just as some run of a command made it.
+    fn may_replace(&self, output: PathId, node: Option<&Node>) -> bool {
+        let Ok(metadata) = output.to_path_buf().symlink_metadata() else { return true };
+        if !metadata.is_dir() {
+            return !metadata.is_symlink() || matches!(node, Some(Node::Link { .. }));
         }
-        let Ok(Snapshot { items, .. }) = Snapshot::take(&[output], &self.root_text) else { return false };
+        let Ok(Snapshot { items, .. }) = Snapshot::take(&[output], &PathSearch::new(self.root)) else {
+            return false;
+        };
         let key = fingerprint(&output.portable(self.root), &items, 0);
         items.len() == 1 || self.folder.as_ref().is_some_and(|folder| folder.get(key).is_some())
     }
@@ -163,14 +220,11 @@ impl Store {
             let lacks = match (Arc::ptr_eq(tier, source), position == 0 && self.folder.is_some()) {
                 (true, local) => local && stored.record.keep != keep,
                 (false, true) => true,
-                (false, false) => tier.get(chain.result_key(&stored.read, &stored.absent)).is_none(),
+                (false, false) => tier.get(chain.result_key(&stored.basis)).is_none(),
             };
             if lacks {
                 let record = Record { keep, body: stored.record.body.clone() };
-                chain.write(
-                    &**tier,
-                    &Stored { record, read: stored.read.clone(), absent: stored.absent.clone() },
-                );
+                chain.write(&**tier, &Stored { record, basis: stored.basis.clone() });
             }
         }
         self.mark_directories(computation, stored.entry().map_or(&[], |entry| &entry.items));
@@ -180,59 +234,91 @@ impl Store {
     /// The caller has made sure that no input changed meanwhile.
     pub fn save(&self, computation: &Computation<'_>, outcome: &Outcome, started: i64) -> Saved {
         if !matches!(self.mode, Mode::On | Mode::Verify) {
-            return Saved::Done;
+            return Saved::default();
         }
         if self.folder.is_none() {
             let advice =
                 "there is no folder for the cache, so results are not stored here: set OMK_CACHE_DIR";
             self.warned_of_no_folder.call_once(|| (self.warn)(advice));
         }
-        let wanted = self.mode == Mode::Verify || self.tiers.iter().any(|tier| tier.is_writable());
-        let Some(stored) = wanted.then(|| self.capture(computation, outcome, started)).flatten() else {
-            return Saved::Done;
+        if self.mode != Mode::Verify && !self.tiers.iter().any(|tier| tier.is_writable()) {
+            return Saved::default();
+        }
+        let policy = computation.policy;
+        let (mut stored, found) = match self.capture(computation, outcome, started) {
+            Ok(captured) => captured,
+            Err(refusal) => return Saved { refusal: Some(refusal), ..Saved::default() },
         };
-        let chain = Chain::new(computation, self.root);
-        let saved =
-            if self.mode == Mode::Verify { self.compare(computation, &chain, &stored) } else { Saved::Done };
+        let mut texts = outcome.printed.iter().map(|(_, text)| text).chain(&outcome.value);
+        // A compiler that we know writes the path only if a flag says so. Any other program may.
+        let may_hide_path =
+            found.has_archive || found.has_compressed_part && (policy.embeds_path || !policy.is_understood);
+        let is_bound = policy.path_bound
+            || outcome.facts.iter().any(|fact| fact.aspect == Aspect::Location)
+            || found.names_root
+            || may_hide_path && !policy.vouched
+            || texts.any(|text| self.search(policy).finds(text));
+        let chain = Chain::new(computation, self.root, is_bound && policy.needs_path());
+        stored.basis.facts.retain(|fact| fact.aspect != Aspect::Location);
+        if is_bound && !chain.is_bound {
+            stored.basis.facts.push(Fact::location(self.root));
+        }
+        let differing =
+            if self.mode == Mode::Verify { self.compare(computation, &chain, &stored) } else { None };
         for tier in self.tiers.iter().filter(|tier| tier.is_writable()) {
             chain.write(&**tier, &stored);
         }
+        if let Some(summaries) = &self.summaries {
+            summaries
+                .put(computation.summary_key(self.root), computation.summary(outcome, is_bound, self.root));
+        }
         self.mark_directories(computation, stored.entry().map_or(&[], |entry| &entry.items));
-        saved
+        Saved { refusal: None, names_root: found.names_root && !policy.vouched, differing }
     }
 
-    fn capture(&self, computation: &Computation<'_>, outcome: &Outcome, started: i64) -> Option<Stored> {
-        // The root's path starts with that of the top.
-        let top = computation.names(self.root).top.to_bytes();
-        let top_text = Finder::new(&top);
-        let snapshot = Snapshot::take(&computation.all_outputs(), &top_text).ok()?;
-        // What a directory held before the run is not the run's result.
-        if snapshot.oldest_within < started
-            || !(0..computation.outputs.len()).all(|output| snapshot.has(output))
-        {
-            return None;
+    /// The error is why it cannot be stored.
+    fn capture(
+        &self,
+        computation: &Computation<'_>,
+        outcome: &Outcome,
+        started: i64,
+    ) -> Result<(Stored, Findings), String> {
+        let policy = computation.policy;
+        let mut snapshot = Snapshot::take(&computation.all_outputs(), self.search(policy))
+            .map_err(|error| format!("its outputs cannot be read: {error}"))?;
+        if snapshot.oldest_within < started {
+            return Err("an output is a link or a folder with something from before the run".to_owned());
         }
-        let Outcome { printed, value, mut read, absent, duration } = outcome.clone();
-        let mut texts = printed.iter().map(|(_, text)| text).chain(&value);
-        let names_root = snapshot.names_root || texts.any(|text| top_text.find(text).is_some());
-        if names_root && !computation.policy.path_bound {
-            read.push((self.root, Content::new(Kind::Directory, Digest::default())));
+        if !(0..computation.outputs.len()).all(|output| snapshot.has(output)) {
+            return Err("it left an output missing".to_owned());
         }
-        let body = Body::Result(Entry { items: snapshot.items, printed, value, duration });
-        Some(Stored { record: Record { keep: computation.policy.keep, body }, read, absent })
+        // A side output from before the run is not its result either.
+        let outputs = computation.all_outputs();
+        let is_new = |output: usize| sys::stamp(outputs[output]).changed >= started;
+        snapshot.items.retain(|item| item.output < computation.outputs.len() || is_new(item.output));
+        let Outcome { printed, value, read, absent, facts, duration } = outcome.clone();
+        let umask = artifact::umask().filter(|_| !policy.is_understood);
+        let body = Body::Result(Entry { items: snapshot.items, printed, value, duration, umask });
+        Ok((
+            Stored { record: Record { keep: policy.keep, body }, basis: Basis { read, absent, facts } },
+            snapshot.findings,
+        ))
     }
 
-    fn compare(&self, computation: &Computation<'_>, chain: &Chain<'_>, fresh: &Stored) -> Saved {
-        let key = chain.result_key(&fresh.read, &fresh.absent);
-        let earlier = self.tiers.iter().find_map(|tier| tier.get(key));
-        let (Some(Record { body: Body::Result(old), .. }), Some(new)) = (&earlier, fresh.entry()) else {
-            return Saved::Done;
-        };
-        let differs = |output| fingerprint(b"", &old.items, output) != fingerprint(b"", &new.items, output);
+    fn compare(
+        &self,
+        computation: &Computation<'_>,
+        chain: &Chain<'_>,
+        fresh: &Stored,
+    ) -> Option<Vec<PathId>> {
+        let key = chain.result_key(&fresh.basis);
+        let Body::Result(old) = self.tiers.iter().find_map(|tier| tier.get(key))?.body else { return None };
+        let (old_items, new) = (self.items_of(&old, computation.policy)?, fresh.entry()?);
+        let differs = |output| fingerprint(b"", &old_items, output) != fingerprint(b"", &new.items, output);
         let outputs = computation.all_outputs().into_iter().enumerate();
         let differing: Vec<_> =
             outputs.filter(|&(output, _)| differs(output)).map(|(_, path)| path).collect();
-        if differing.is_empty() && old.value == new.value { Saved::Done } else { Saved::Differs(differing) }
+        (!differing.is_empty() || old.value != new.value).then_some(differing)
     }
 
     /// How many jobs may wait on a server beside the local ones: to run on its workers, or only to be looked up.
@@ -243,6 +329,10 @@ impl Store {
     /// To be called when a build ends. It keeps the folder under its limit.
     pub fn finish(&self) {
         if let Some(folder) = &self.folder {
+            if let Some(summaries) = self.summaries.as_ref().filter(|_| folder.is_writable()) {
+                // Without them a miss is only harder to explain.
+                let _ = summaries.flush();
+            }
             folder.finish();
         }
     }
@@ -264,7 +354,7 @@ impl Store {
         fresh: bool,
         cancel: &Cancel,
     ) -> Option<RemoteRun> {
-        let replaceable = computation.all_outputs().into_iter().all(|output| self.may_replace(output));
+        let replaceable = computation.all_outputs().into_iter().all(|output| self.may_replace(output, None));
         let fresh = fresh || !matches!(self.mode, Mode::On | Mode::Read);
         self.workers.as_ref().filter(|_| replaceable)?.run(
             computation,

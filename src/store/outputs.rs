@@ -4,10 +4,10 @@ use std::fs::{File, Metadata};
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
-use memchr::memmem::Finder;
 use rustc_hash::FxHashSet;
 
 use super::key::KeyBuilder;
+use super::path_search::{Findings, PathSearch};
 use super::temporary::Temporary;
 use super::{Blob, Item, Key, Node};
 use crate::fs::{PathId, bytes_of, os_string};
@@ -22,19 +22,23 @@ const MOST_INLINE: u64 = 2 << 20;
 /// Outputs as they are on disk.
 pub struct Snapshot<'a> {
     pub items: Vec<Item>,
-    /// Some file or link holds the text of `root`.
-    pub names_root: bool,
-    /// The earliest change time of anything in a directory.
+    pub findings: Findings,
+    /// The earliest change time of a link, or of anything in a directory.
     pub oldest_within: i64,
-    root: &'a Finder<'a>,
+    search: &'a PathSearch,
     inline: u64,
 }
 
 impl<'a> Snapshot<'a> {
     /// Outputs that do not exist are left out. A device or a pipe is an error.
-    pub fn take(outputs: &[PathId], root: &'a Finder<'a>) -> io::Result<Self> {
-        let mut snapshot =
-            Self { items: Vec::new(), names_root: false, oldest_within: i64::MAX, root, inline: 0 };
+    pub fn take(outputs: &[PathId], search: &'a PathSearch) -> io::Result<Self> {
+        let mut snapshot = Self {
+            items: Vec::new(),
+            findings: Findings::default(),
+            oldest_within: i64::MAX,
+            search,
+            inline: 0,
+        };
         for (output, path) in outputs.iter().enumerate() {
             snapshot.inline = 0;
             match snapshot.add_tree(output, path.to_path_buf()) {
@@ -53,7 +57,7 @@ impl<'a> Snapshot<'a> {
         let mut waiting = vec![(top, Vec::new())];
         while let Some((path, inner)) = waiting.pop() {
             let metadata = path.symlink_metadata()?;
-            if !inner.is_empty() {
+            if !inner.is_empty() || metadata.is_symlink() {
                 self.oldest_within = self.oldest_within.min(artifact::changed_at(&metadata));
             }
             if metadata.is_dir() {
@@ -71,8 +75,9 @@ impl<'a> Snapshot<'a> {
     }
 
     fn read_node(&mut self, path: &Path, metadata: &Metadata) -> io::Result<Node> {
-        let (mode, root) = (artifact::mode_of(metadata), self.root);
-        let mut inspect = |bytes: &[u8]| self.names_root |= root.find(bytes).is_some();
+        let (mode, search, mut is_first) = (artifact::mode_of(metadata), self.search, true);
+        let mut inspect =
+            |bytes: &[u8]| search.inspect(bytes, std::mem::take(&mut is_first), &mut self.findings);
         if metadata.is_dir() {
             Ok(Node::Directory { mode })
         } else if metadata.is_symlink() {
@@ -82,7 +87,7 @@ impl<'a> Snapshot<'a> {
         } else if !metadata.is_file() {
             Err(io::ErrorKind::Unsupported.into())
         } else if metadata.len() > LARGEST_INLINE || self.inline > MOST_INLINE {
-            Ok(Node::LargeFile { mode, blob: Blob::of_file_with(path, root.needle().len(), inspect)? })
+            Ok(Node::LargeFile { mode, blob: Blob::of_file_with(path, search.overlap(), inspect)? })
         } else {
             let mut bytes = vec![0; metadata.len() as usize];
             File::open(path)?.read_exact(&mut bytes)?;
@@ -107,6 +112,32 @@ pub fn fingerprint(name: &[u8], items: &[Item], output: usize) -> Key {
         };
     }
     key.finish()
+}
+
+/// The items with the modes that their programs would give them under `umask`.
+pub fn under_umask(items: &[Item], umask: u32) -> Vec<Item> {
+    let mut items = items.to_vec();
+    for item in &mut items {
+        if let Node::File { mode, .. } | Node::LargeFile { mode, .. } | Node::Directory { mode } =
+            &mut item.node
+        {
+            *mode = mode_under(*mode, umask);
+        }
+    }
+    items
+}
+
+pub fn fit_umask(items: &[Item], umask: u32) -> bool {
+    items.iter().all(|item| match item.node {
+        Node::File { mode, .. } | Node::LargeFile { mode, .. } | Node::Directory { mode } => {
+            mode == mode_under(mode, umask)
+        }
+        Node::Link { .. } => true,
+    })
+}
+
+fn mode_under(mode: u32, umask: u32) -> u32 {
+    (if mode & 0o100 == 0 { 0o666 } else { 0o777 }) & !umask
 }
 
 /// Where `item` lies when its output is at `top`.

@@ -7,7 +7,11 @@
 //! keep   = 0 | 1 seconds | 2                                while there is room | for a time | forever
 //! body   = 0 list(path)                                     files that the job asks for next
 //!        | 1 list(list(path) list(path))                    lists of files read and places found empty
-//!        | 2 list(item) list(stream string) value micros    a result; stream is 0 (output) or 1 (error)
+//!        | 2 result
+//!        | 3 list(list(path) list(path) list(aspect path))  the same lists, with links, listings and the location
+//!        | 4 umask result                                   a result whose modes hold under that umask only
+//!        | 5 list(kind string mark)                         a summary, to explain a miss
+//! result = list(item) list(stream string) value micros      stream is 0 (output) or 1 (error)
 //! item   = output inner:string node                         output: an index into the rule's outputs
 //! node   = 0 mode string | 1 mode size sha256 | 2 target:string | 3 mode     file, large file, link, directory
 //! value  = 0 | 1 string
@@ -17,7 +21,9 @@ use std::time::Duration;
 
 use xxhash_rust::xxh3::Xxh3Default;
 
+use super::miss::Part;
 use super::{Blob, Keep, Key};
+use crate::evidence::Aspect;
 use crate::fs::Stdio;
 use crate::leb128;
 
@@ -37,6 +43,7 @@ pub enum Body {
     /// The latest comes first.
     Lists(Vec<ReadList>),
     Result(Entry),
+    Summary(Vec<Part>),
 }
 
 /// What one run turned out to depend on, as sorted portable paths.
@@ -44,6 +51,7 @@ pub enum Body {
 pub struct ReadList {
     pub read: Vec<Vec<u8>>,
     pub absent: Vec<Vec<u8>>,
+    pub facts: Vec<(Aspect, Vec<u8>)>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -53,6 +61,8 @@ pub struct Entry {
     pub printed: Vec<(Stdio, Vec<u8>)>,
     pub value: Option<Vec<u8>>,
     pub duration: Duration,
+    /// The umask of the run, if the modes cannot be worked out for another.
+    pub umask: Option<u32>,
 }
 
 /// One output, or one thing within an output that is a directory. It has no way to name any other place.
@@ -84,10 +94,20 @@ impl Record {
         };
         match &self.body {
             Body::Needs(paths) => out.number(0).strings(paths),
-            Body::Lists(lists) => {
+            Body::Lists(lists) if lists.iter().all(|list| list.facts.is_empty()) => {
                 out.number(1).list(lists, |out, list| out.strings(&list.read).strings(&list.absent))
             }
-            Body::Result(entry) => out.number(2).entry(entry),
+            Body::Lists(lists) => out.number(3).list(lists, |out, list| {
+                out.strings(&list.read).strings(&list.absent);
+                out.list(&list.facts, |out, (aspect, path)| out.number(*aspect as u64).string(path))
+            }),
+            Body::Result(entry) => match entry.umask {
+                None => out.number(2).entry(entry),
+                Some(umask) => out.number(4).number(umask.into()).entry(entry),
+            },
+            Body::Summary(parts) => out.number(5).list(parts, |out, part| {
+                out.number(part.kind.into()).string(&part.name).number(part.mark.into())
+            }),
         };
         let sum = checksum(key, &out.0[HEADER_LENGTH..]);
         out.0[MAGIC.len()..HEADER_LENGTH].copy_from_slice(&sum);
@@ -109,10 +129,21 @@ impl Record {
         };
         let body = match input.number()? {
             0 => Body::Needs(input.strings()?),
-            1 => Body::Lists(
-                input.list(|input| Some(ReadList { read: input.strings()?, absent: input.strings()? }))?,
-            ),
+            1 => Body::Lists(input.list(Reader::read_list)?),
             2 => Body::Result(input.entry()?),
+            3 => Body::Lists(input.list(|input| {
+                let list = input.read_list()?;
+                let facts =
+                    input.list(|input| Some((Aspect::from_number(input.number()?)?, input.string()?)))?;
+                Some(ReadList { facts, ..list })
+            })?),
+            4 => {
+                let umask = Some(input.number()?);
+                Body::Result(Entry { umask, ..input.entry()? })
+            }
+            5 => Body::Summary(input.list(|input| {
+                Some(Part { kind: input.number()?, name: input.string()?, mark: input.number()? })
+            })?),
             _ => return None,
         };
         input.0.is_empty().then_some(Self { keep, body })
@@ -210,6 +241,10 @@ impl Reader<'_> {
         self.list(Self::string)
     }
 
+    fn read_list(&mut self) -> Option<ReadList> {
+        Some(ReadList { read: self.strings()?, absent: self.strings()?, facts: Vec::new() })
+    }
+
     fn entry(&mut self) -> Option<Entry> {
         let item = |input: &mut Self| {
             Some(Item { output: input.number()?, inner: input.string()?, node: input.node()? })
@@ -222,6 +257,7 @@ impl Reader<'_> {
             printed: self.list(text)?,
             value: if self.number::<u8>()? == 0 { None } else { Some(self.string()?) },
             duration: Duration::from_micros(self.number()?),
+            umask: None,
         })
     }
 
@@ -246,11 +282,11 @@ impl Reader<'_> {
 mod tests {
     use std::time::Duration;
 
-    use super::{Blob, Body, Entry, Item, Keep, Key, Node, ReadList, Record, Stdio};
+    use super::{Aspect, Blob, Body, Entry, Item, Keep, Key, Node, Part, ReadList, Record, Stdio};
 
     const KEY: Key = Key([7; 32]);
 
-    fn samples() -> [Record; 3] {
+    fn samples() -> [Record; 6] {
         let nodes = [
             Node::Directory { mode: 0o755 },
             Node::File { mode: 0o600, bytes: vec![0xff; 300] },
@@ -262,9 +298,19 @@ mod tests {
             printed: vec![(Stdio::Err, b"warning".to_vec()), (Stdio::Out, Vec::new())],
             value: Some(b"a: b".to_vec()),
             duration: Duration::from_millis(1500),
+            umask: None,
         };
-        let list = ReadList { read: vec![b"a.h".to_vec()], absent: vec![b"near/a.h".to_vec()] };
+        let list =
+            ReadList { read: vec![b"a.h".to_vec()], absent: vec![b"near/a.h".to_vec()], facts: Vec::new() };
+        let with_facts = ReadList { facts: vec![(Aspect::Link, b"sdk".to_vec())], ..list.clone() };
+        let part = Part { kind: 3, name: b"a.c".to_vec(), mark: u32::MAX };
         [
+            Record {
+                keep: Keep::WhileRoom,
+                body: Body::Result(Entry { umask: Some(0o22), ..entry.clone() }),
+            },
+            Record { keep: Keep::WhileRoom, body: Body::Lists(vec![list.clone(), with_facts]) },
+            Record { keep: Keep::WhileRoom, body: Body::Summary(vec![part]) },
             Record { keep: Keep::Seconds(86_400), body: Body::Result(entry) },
             Record { keep: Keep::Forever, body: Body::Lists(vec![list, ReadList::default()]) },
             Record { keep: Keep::WhileRoom, body: Body::Needs(vec![b"list".to_vec()]) },

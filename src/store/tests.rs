@@ -6,7 +6,10 @@ use std::time::{Duration, SystemTime};
 use parking_lot::Mutex;
 use tempfile::TempDir;
 
-use super::{Computation, Keep, Lookup, Mode, Outcome, Policy, Saved, Store, StoreSettings};
+use super::{
+    Computation, Keep, Lookup, MissKind, Mode, Outcome, Policy, Present, Saved, Store, StoreSettings,
+};
+use crate::evidence::{Aspect, Fact};
 use crate::fs::{Content, Digest, Kind, PathId, Stdio};
 
 struct Checkout {
@@ -27,6 +30,18 @@ fn content(path: PathId) -> Option<Content> {
         Err(_) if path.to_path_buf().is_dir() => Content::new(Kind::Directory, Digest::default()),
         Err(_) => Content::MISSING,
     })
+}
+
+struct Now;
+
+impl Present for Now {
+    fn content(&self, path: PathId) -> Option<Content> {
+        content(path)
+    }
+
+    fn fact(&self, aspect: Aspect, path: PathId) -> Option<Digest> {
+        (aspect == Aspect::Location).then(|| Fact::location(path).digest)
+    }
 }
 
 fn stored_files(cache: &TempDir) -> Vec<std::path::PathBuf> {
@@ -66,7 +81,16 @@ impl Checkout {
     ) -> T {
         let (outputs, side_outputs) = (&[self.root.join("out")], &[self.root.join("side")]);
         let (directory, command, policy) = (self.root, Digest::of(command.as_bytes()), &self.policy);
-        act(&Computation { directory, command, inputs: &[], needed, outputs, side_outputs, policy })
+        act(&Computation {
+            name: outputs[0],
+            directory,
+            command,
+            inputs: &[],
+            needed,
+            outputs,
+            side_outputs,
+            policy,
+        })
     }
 
     fn save(&self, command: &str, outcome: &Outcome) -> Saved {
@@ -79,7 +103,7 @@ impl Checkout {
     }
 
     fn hits(&self, command: &str) -> bool {
-        matches!(self.job(command, &[], |job| self.store.restore(job, &content)), Lookup::Hit(_))
+        matches!(self.job(command, &[], |job| self.store.restore(job, &Now)), Lookup::Hit(_))
     }
 }
 
@@ -99,7 +123,7 @@ fn a_result_comes_back_whole_in_another_checkout() {
     };
     first.save("cc", &outcome);
     assert!(!second.hits("other"));
-    let Lookup::Hit(hit) = second.job("cc", &[], |job| second.store.restore(job, &content)) else {
+    let Lookup::Hit(hit) = second.job("cc", &[], |job| second.store.restore(job, &Now)) else {
         panic!("a miss")
     };
     assert_eq!((hit.written.len(), hit.outcome), (2, outcome));
@@ -132,7 +156,7 @@ fn files_that_were_asked_for_are_handed_back_in_order() {
     let needed = [vec![checkout.write("list", "a")], vec![checkout.write("a", "1")]];
     checkout.write("out", "1");
     checkout.job("cat", &needed, |job| checkout.store.save(job, &Outcome::default(), 0));
-    let look = |needed| checkout.job("cat", needed, |job| checkout.store.restore(job, &content));
+    let look = |needed| checkout.job("cat", needed, |job| checkout.store.restore(job, &Now));
     assert_eq!(look(&[]), Lookup::Needs(vec![checkout.root.join("list")]));
     assert_eq!(look(&needed[..1]), Lookup::Needs(vec![checkout.root.join("a")]));
     assert!(matches!(look(&needed), Lookup::Hit(_)));
@@ -148,6 +172,37 @@ fn an_output_that_names_the_checkout_stays_in_it() {
         first.make(command, [vec![0; padding], first.root.to_bytes()].concat());
         assert!(first.hits(command) && !second.hits(command), "{command}");
     }
+}
+
+#[test]
+fn a_result_that_might_hold_the_path_is_shared_unless_it_does_or_could_hide_it() {
+    let cache = tempfile::tempdir().unwrap();
+    let (mut first, mut second) = (Checkout::new(&settings(&cache)), Checkout::new(&settings(&cache)));
+    (first.policy.embeds_path, second.policy.embeds_path) = (true, true);
+    let outputs =
+        [("free", b"plain".to_vec()), ("named", first.root.to_bytes()), ("packed", b"\x1f\x8b...".to_vec())];
+    for (command, bytes) in outputs {
+        first.make(command, bytes);
+        assert_eq!((first.hits(command), second.hits(command)), (true, command == "free"), "{command}");
+    }
+    first.store.finish();
+    assert_eq!(
+        second.job("packed", &[], |job| second.store.explain_miss(job, &Now)).kind,
+        MissKind::OtherCheckout
+    );
+}
+
+#[test]
+fn a_miss_names_what_differs() {
+    let cache = tempfile::tempdir().unwrap();
+    let checkout = Checkout::new(&settings(&cache));
+    let explain = |command| checkout.job(command, &[], |job| checkout.store.explain_miss(job, &Now));
+    assert_eq!(explain("cc").kind, MissKind::NeverSeen);
+    checkout.write("out", "1");
+    checkout.save("cc", &Outcome { read: vec![checkout.write("a.h", "1")], ..Outcome::default() });
+    assert_eq!(explain("cc -O2").kind, MissKind::Command);
+    checkout.write("a.h", "2");
+    assert_eq!(explain("cc").reason, "input a.h differs from the last stored run");
 }
 
 #[test]
@@ -199,8 +254,8 @@ fn modes_read_write_or_compare() {
     assert!(cache.path().read_dir().unwrap().next().is_none());
     on.make("a", "1");
     assert!(read.hits("a") && !off.hits("a") && !verify.hits("a"));
-    assert_eq!(verify.make("a", "1"), Saved::Done);
-    assert_eq!(verify.make("a", "2"), Saved::Differs(vec![verify.root.join("out")]));
+    assert_eq!(verify.make("a", "1").differing, None);
+    assert_eq!(verify.make("a", "2").differing, Some(vec![verify.root.join("out")]));
 }
 
 #[test]

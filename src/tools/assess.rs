@@ -11,7 +11,7 @@ use super::{Invocation, Site, Toolbox, Word, among, environment, gcc};
 use crate::exec::Env;
 use crate::fs::{Digest, Digester, Observer, PathId};
 use crate::shell::{Pipeline, Simple};
-use crate::store::{Keep, Policy};
+use crate::store::{Keep, Policy, Variables};
 
 pub struct Line<'a> {
     pub pipeline: &'a Pipeline,
@@ -71,6 +71,8 @@ pub(super) struct Assessed {
     pub doubt: Option<String>,
     pub unrepeatable: Option<String>,
     pub evaluates: bool,
+    pub standard: bool,
+    pub embeds_path: bool,
     pub relocatable: bool,
 }
 
@@ -78,6 +80,12 @@ impl Assessment {
     /// Whether every word is known, so that the tools' own reports will do.
     pub fn is_understood(&self) -> bool {
         self.job.doubt.is_none()
+    }
+
+    /// Whether the evidence will have all the headers of a C source.
+    pub fn reports_headers(&self, toolbox: &Toolbox) -> bool {
+        self.job.invocations.iter().any(|invocation| invocation.reports_headers)
+            && (self.job.doubt.is_none() || toolbox.obstacle_to_tracing().is_none())
     }
 
     /// Whether a source goes through `-pp`, which may pull in other sources.
@@ -98,6 +106,14 @@ impl Request<'_> {
             digester.tag(0);
         }
         digester.finish()
+    }
+
+    fn deciding_variables(&self) -> Arc<Variables> {
+        let (env, chosen) = (self.env.clone(), self.variables.map(<[Word]>::to_vec));
+        Arc::new(move || {
+            let variables = environment::deciding(&env, chosen.as_deref());
+            variables.into_iter().map(|(name, value)| (name.to_vec(), value.to_vec())).collect()
+        })
     }
 
     fn words(&self) -> impl Iterator<Item = &[u8]> {
@@ -151,6 +167,18 @@ impl Toolbox {
                     || is_installed().is_some_and(|program| !program.is_within(self.root))
             })
         })
+    }
+
+    /// Tells the observer that a rule is stale when a variable changes: one of `chosen`, or else any that might count.
+    pub fn follow_environment(&self, chosen: Option<&[Word]>) {
+        let follow = |name: &[u8]| self.variables.get(name.to_vec(), || _ = self.observer.env_var(name));
+        match chosen {
+            Some(names) => names.iter().for_each(|name| follow(name)),
+            None => self.follows_environment.call_once(|| {
+                self.observer.depends_on_variable_names();
+                environment::deciding(&Env::inherited(), None).into_iter().for_each(|(name, _)| follow(name));
+            }),
+        }
     }
 
     /// Whatever is looked at for this rule alone is told to `observer`.
@@ -214,6 +242,8 @@ impl Toolbox {
             command: None,
             top: Some(self.top),
             context: if known { Digest::default() } else { request.environment_digest() },
+            variables: (!known).then(|| request.deciding_variables()),
+            is_understood: known,
             remark: resolved.map(|flag| format!("its key holds what {flag} means on this machine")),
             portable: (!relocatable && (known || vouched))
                 .then(|| Job::describe(self.top, request, &invocations, known))
@@ -226,7 +256,9 @@ impl Toolbox {
             cwd: request.lines.first().map_or(self.root, |line| line.cwd),
             doubt,
             unrepeatable,
+            standard: request.standard,
             evaluates: request.shown == Shown::Part,
+            embeds_path,
             relocatable,
         };
         Assessment { identity: identity.finish(), side_outputs, policy, job: Arc::new(job) }

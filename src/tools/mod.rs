@@ -19,7 +19,7 @@ mod site;
 mod toolchain_files;
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Once, OnceLock};
 
 use bstr::ByteSlice;
 use parking_lot::Mutex;
@@ -38,7 +38,7 @@ use toolchain_files::ToolchainFiles;
 use crate::db::BlobCache;
 use crate::evidence::Evidence;
 use crate::exec::{Env, Trace};
-use crate::fs::{Observer, PathId, sys};
+use crate::fs::{Observer, PathId, links, sys};
 
 /// What `--relocatable` has compilers write in place of the project's root. Dune uses the same.
 const MAPPED_ROOT: &[u8] = b"/workspace_root";
@@ -119,6 +119,8 @@ pub struct Toolbox {
     was_refused: AtomicBool,
     told_of_refusal: AtomicBool,
     readable: Mutex<FxHashMap<PathId, bool>>,
+    links: Mutex<FxHashMap<PathId, bool>>,
+    follows_environment: Once,
     answers: Memo<Option<Vec<u8>>>,
     /// Those that the observer has been told of.
     variables: Memo<()>,
@@ -145,6 +147,8 @@ impl Toolbox {
             was_refused: AtomicBool::new(false),
             told_of_refusal: AtomicBool::new(false),
             readable: Mutex::default(),
+            links: Mutex::default(),
+            follows_environment: Once::new(),
             answers: Memo::default(),
             variables: Memo::default(),
             programs: Memo::default(),
@@ -161,7 +165,6 @@ impl Toolbox {
         Self { top, ..self }
     }
 
-    #[expect(dead_code)]
     pub fn configure(&self, settings: ToolSettings) {
         *self.settings.lock() = settings;
     }
@@ -189,7 +192,13 @@ impl Toolbox {
     }
 
     fn prefix_map_flag(&self) -> Word {
-        [b"-ffile-prefix-map=", &self.root_text[..], b"=", MAPPED_ROOT].concat()
+        [b"-ffile-prefix-map=", &self.top.to_bytes()[..], b"=", MAPPED_ROOT].concat()
+    }
+
+    /// Only a yes is observed: it leads to a trace, which follows the link from then on.
+    fn is_link(&self, path: PathId) -> bool {
+        let look = || links::target(path).is_some() && self.observer.link_target(path).is_some();
+        *self.links.lock().entry(path).or_insert_with(look)
     }
 
     fn is_readable(&self, path: PathId) -> bool {

@@ -11,7 +11,7 @@ use super::{Evidence, Invocation, Request, Shown, Word, environment};
 use crate::exec::Cancel;
 use crate::fs::{PathId, sys};
 use crate::shell::Pipeline;
-use crate::store::{Portable, Reads, RemoteCommand};
+use crate::store::{Portable, RemoteCommand};
 
 pub struct Job {
     root: PathId,
@@ -75,14 +75,14 @@ impl Portable for Job {
         files.extend(exact.read.iter().chain(installation().flat_map(|installed| &installed.files)));
         files.retain(|file| !written.contains(file) && !declared.contains(file));
         let absent = exact.absent.iter().chain(installation().flat_map(|installed| &installed.absent));
-        let (root, cancel) = (self.root, cancel.clone());
+        let cancel = cancel.clone();
         Some(RemoteCommand {
             script: lines.into_iter().flat_map(|line| [line, b" || exit\n".to_vec()].concat()).collect(),
             variables: self.variables.clone().into_iter().collect(),
             files,
             absent: absent.copied().filter(|place| !place.is_within(self.root)).collect(),
             estimated: !to_collect.is_empty(),
-            reads: Box::new(move || {
+            evidence: Box::new(move || {
                 let run = Run { report: None, stdout: b"", declared: &declared, started, cancel: &cancel };
                 for model in to_collect {
                     if model.collect(&run, &mut exact).is_none() {
@@ -90,9 +90,7 @@ impl Portable for Job {
                     }
                 }
                 exact.tidy(written);
-                exact.read.extend(exact.path_bound.then_some(root));
-                let incomplete = exact.obstacle_to_storing(root).is_some();
-                Reads { files: exact.read, absent: exact.absent, incomplete }
+                exact
             }),
         })
     }

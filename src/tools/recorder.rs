@@ -122,7 +122,7 @@ impl Recorder {
     /// Adds what the commands need in their environment.
     pub fn amend_environment(&self, env: &mut Env) {
         if self.job.relocatable {
-            ocaml::map_root_away(self.toolbox.root, env);
+            ocaml::map_root_away(self.toolbox.top, env);
         }
     }
 
@@ -183,6 +183,7 @@ impl Recorder {
         if let Some(reason) = &self.job.unrepeatable {
             evidence.note_unrepeatable(reason);
         }
+        evidence.embeds_path = self.job.embeds_path && !self.job.relocatable;
         evidence.tidy(self.job.outputs.iter().copied().collect());
         Some(evidence)
     }
@@ -215,6 +216,10 @@ impl Recorder {
         }
         if self.job.evaluates {
             evidence.doubt("its body runs OMake code, which is not traced");
+            // TeX lists its folders only to find names in another case.
+            if self.job.standard {
+                evidence.listed.clear();
+            }
         }
         if evidence.is_partial() || evidence.unrepeatable.is_some() {
             // What went unseen may have written these, and the job would then never come to rest.

@@ -87,7 +87,7 @@ impl<'a> Site<'a> {
         text.find_iter("..").any(|at| {
             let is_whole = (at == 0 || is_separator(text[at - 1]))
                 && text.get(at + 2).is_none_or(|&next| is_separator(next));
-            is_whole && self.toolbox.observer.link_target(self.cwd.join(&text[..at])).is_some()
+            is_whole && self.toolbox.is_link(self.cwd.join(&text[..at]))
         })
     }
 

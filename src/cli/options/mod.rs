@@ -13,6 +13,7 @@ use crate::diagnostic::{Diagnostic, exit_code};
 use crate::fs::{ChangePolicy, PathId};
 use crate::report::{self, Color, Verbosity};
 use crate::store::{Mode as CacheMode, RemoteSettings};
+use crate::tools::ToolSettings;
 
 /// Everything that `OMAKEFLAGS`, the command line and `OMakeFlags` can set.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -74,6 +75,8 @@ pub struct Options {
 
     /// `--cache`. When not given it is on for OMake projects and off for Ninja files.
     pub cache: Option<CacheMode>,
+    /// `--cache=all`, `--trace-jobs` and `--relocatable`.
+    pub tools: ToolSettings,
     /// `--cache-limit`, as written.
     pub cache_limit: Option<String>,
     pub remote: RemoteSettings,

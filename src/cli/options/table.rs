@@ -4,6 +4,7 @@ use super::values::{self, choice, count, is_among, path, text};
 use super::{CacheCommand, CacheMode, Clean, GraphFormat, Help, Mode, Options, Query, Shell, Watch};
 use crate::fs::ChangePolicy as Change;
 use crate::report::{Color, Echo};
+use crate::tools::Tracing;
 
 pub struct Group {
     pub title: &'static str,
@@ -128,7 +129,8 @@ const fn inert(name: &'static str) -> Spec {
 const CHANGES: [&str; 4] = ["auto", "digest", "inputs", "stat"];
 const PROFILES: [&str; 2] = ["release", "dev"];
 const COLORS: [&str; 3] = ["auto", "always", "never"];
-const CACHE_MODES: [&str; 4] = ["on", "off", "read", "verify"];
+const CACHE_MODES: [&str; 5] = ["on", "all", "off", "read", "verify"];
+const TRACING: [&str; 3] = ["auto", "always", "never"];
 const GRAPH_FORMATS: [&str; 2] = ["dot", "json"];
 const SHELLS: [&str; 3] = ["bash", "zsh", "fish"];
 
@@ -266,9 +268,22 @@ const QUERIES: &[Spec] = &[
 #[rustfmt::skip]
 const CACHE: &[Spec] = &[
     valued("--cache", Value::OneOf(&CACHE_MODES),
-        "Use the artifact store, leave it alone, only read it, or rerun hits and compare",
-        |o, v| choice(v, &CACHE_MODES, [CacheMode::On, CacheMode::Off, CacheMode::Read, CacheMode::Verify])
-            .map(|mode| o.cache = Some(mode))),
+        "Use the artifact store, use it for your own rules too, leave it alone, only read it, or rerun hits and compare",
+        |o, v| {
+            let modes = [CacheMode::On, CacheMode::On, CacheMode::Off, CacheMode::Read, CacheMode::Verify];
+            let mode = choice(v, &CACHE_MODES, modes)?;
+            // `read` and `verify` may follow `all`.
+            if matches!(mode, CacheMode::On | CacheMode::Off) {
+                o.tools.follows_all = v == b"all";
+            }
+            o.cache = Some(mode);
+            Ok(())
+        }),
+    switch("--relocatable", "Map the project's path out of what compilers write, so that results serve every checkout",
+        |o, on| o.tools.relocatable = on),
+    valued("--trace-jobs", Value::OneOf(&TRACING),
+        "Trace a job where its tools cannot report all that they read, or always, or never (Linux)",
+        |o, v| choice(v, &TRACING, [Tracing::Auto, Tracing::Always, Tracing::Never]).map(|tracing| o.tools.tracing = tracing)),
     valued("--cache-limit", Value::Other("SIZE"), "Keep the store under SIZE, such as 500M (default: 10G)",
         |o, v| text(v).map(|size| o.cache_limit = Some(size))),
     flag("--cache-stats", "Print what the store holds", |o| o.mode = Mode::Cache(CacheCommand::Stats)),

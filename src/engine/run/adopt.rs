@@ -4,6 +4,7 @@ use super::Runner;
 use super::record::Times;
 use crate::engine::task::{Claim, Task, Turn};
 use crate::engine::{Outcome, Status};
+use crate::evidence::Evidence;
 use crate::fs::Stamp;
 
 impl Runner<'_> {
@@ -19,7 +20,11 @@ impl Runner<'_> {
                 Some(Claim { path, stamp: Stamp::MISSING, origin, clock: i64::MIN })
             };
             task.claims = task.files().filter_map(claim).collect();
-            let outcome = Outcome { read: adoption.read, unstorable: true, ..Outcome::default() };
+            let outcome = Outcome {
+                evidence: Evidence::of_files(adoption.read),
+                unstorable: Some("another program ran it"),
+                ..Outcome::default()
+            };
             let times = Times { began: self.disk.moment(), took: Default::default(), cost: adoption.took };
             if let Err(diagnostic) = self.record_run(task, outcome, times) {
                 return Some(Turn::Failed(diagnostic));

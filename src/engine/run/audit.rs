@@ -5,30 +5,32 @@ use rustc_hash::FxHashSet;
 use super::Runner;
 use crate::engine::Outcome;
 use crate::engine::task::Task;
-use crate::exec::{Access, AccessKind};
-use crate::fs::{DATABASE_NAME, PathId};
+use crate::exec::Trace;
+use crate::fs::{DATABASE_NAME, PathId, links};
 use crate::report::{Event, Undeclared};
 
 impl Runner<'_> {
-    pub(super) fn report_undeclared(&self, task: &Task, outcome: &Outcome, accesses: &[Access]) {
+    pub(super) fn report_undeclared(&self, task: &Task, outcome: &Outcome, trace: &Trace) {
         let action = &task.action;
-        let written: FxHashSet<_> =
-            task.files().chain(action.side_outputs.iter().chain(&action.effects).copied()).collect();
-        let mut readable = task.readable.clone();
-        readable.extend(outcome.read.iter().chain(&written));
-        let undeclared = |kind: AccessKind, declared: &FxHashSet<PathId>| {
+        let mut accesses = trace.accesses();
+        accesses.read.append(&mut accesses.updated);
+        accesses.written.retain(|&path| links::entry(path).is_some());
+        let written: Vec<_> = task.files_and_side_outputs().chain(action.effects.iter().copied()).collect();
+        let readable: Vec<_> =
+            task.readable.iter().chain(&outcome.evidence.read).chain(&written).copied().collect();
+        let undeclared = |mut paths: Vec<PathId>, declared: &[PathId]| {
+            // The trace names each file by the place that its links lead to.
+            let declared: FxHashSet<_> = declared.iter().flat_map(|&path| trace.places_of(path)).collect();
             // A declared directory covers what is in it.
             let covered = |path: PathId| {
                 path.ancestors().take_while(|&dir| dir != self.root).any(|path| declared.contains(&path))
             };
-            let paths = accesses.iter().filter(|access| access.kind == kind).map(|access| access.path);
-            let mut paths: Vec<_> =
-                paths.filter(|&path| self.is_project_file(path) && !covered(path)).collect();
+            paths.retain(|&path| self.is_project_file(path) && !covered(path));
             paths.sort_unstable_by(|a, b| a.cmp_names(*b));
             paths
         };
         let (inputs, outputs) =
-            (undeclared(AccessKind::Read, &readable), undeclared(AccessKind::Wrote, &written));
+            (undeclared(accesses.read, &readable), undeclared(accesses.written, &written));
         // A phony rule runs every time and has no outputs to declare, but may still read a file before it is built.
         let (inputs, outputs) = match task.files().next().is_none() && action.always {
             true => {

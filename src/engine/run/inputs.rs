@@ -52,13 +52,6 @@ impl Runner<'_> {
             }
             let (now, after) = (self.disk.content(path), self.disk.stamp(path));
             match now {
-                // A pack's interface is an input and a side output of its native code, and comes back with that.
-                Ok((content, version))
-                    if content == input.content && task.action.side_outputs.contains(&path) =>
-                {
-                    task.report.versions.push(version);
-                    steadiness = steadiness.max(Steadiness::Touched);
-                }
                 // A source with new bytes may as well have been edited by the user.
                 Ok((content, version))
                     if rewritten.contains(&path)
@@ -92,7 +85,7 @@ impl Runner<'_> {
     /// Whether a link or a folder on the way to an input was replaced after `since`, which the file itself never shows.
     pub(super) fn inputs_were_rerouted(&self, task: &Task, outcome: &Outcome, since: i64) -> bool {
         let declared = task.all_inputs().filter_map(|input| Some(input.seen?.0.path));
-        links::rerouted_since(declared.chain(outcome.read.iter().copied()), since)
+        links::rerouted_since(declared.chain(outcome.evidence.read.iter().copied()), since)
     }
 
     /// What the job read and missed beyond its inputs, and whether all of that has held still since `began`.
@@ -102,19 +95,25 @@ impl Runner<'_> {
         outcome: &Outcome,
         began: Moment,
     ) -> (Vec<(PathId, Content)>, Steadiness) {
-        let read = outcome.read.iter().map(|&path| (path, true));
+        let evidence = &outcome.evidence;
+        // A link that a rule makes must be waited for, like any other output.
+        let links = evidence.links.iter().map(|link| &link.0);
+        let built_links =
+            links.filter(|&&link| self.database.maker_of(link).is_some() && self.disk.kind(link).exists());
+        let read = evidence.read.iter().chain(built_links).map(|&path| (path, true));
         let mut seen: FxHashSet<_> = task.files_and_side_outputs().collect();
         let mut steadiness = Steadiness::Untouched;
-        let mut discovered = Vec::with_capacity(outcome.read.len() + outcome.absent.len());
+        let mut discovered = Vec::with_capacity(evidence.read.len() + evidence.absent.len());
         let mut built_reads = Vec::new();
-        for (path, was_read) in read.chain(outcome.absent.iter().map(|&path| (path, false))) {
+        for (path, was_read) in read.chain(evidence.absent.iter().map(|&path| (path, false))) {
             if !seen.insert(path) {
                 continue;
             }
             let maker = if was_read { self.maker_of_read(path) } else { None };
             let content = self.content(path, Effort::Hash, &mut task.report.versions).ok();
             let is_there = content.is_some_and(Content::exists);
-            let as_assumed = outcome.assumed.get(&path).is_none_or(|&assumed| content == Some(assumed));
+            let assumed = outcome.restored.as_ref().and_then(|restored| restored.contents.get(&path));
+            let as_assumed = assumed.is_none_or(|&assumed| content == Some(assumed));
             let changed = !as_assumed || !self.disk.unchanged_since(path, began);
             if changed {
                 task.report.versions.push(FileVersion::outdated(path));

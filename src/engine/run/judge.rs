@@ -1,6 +1,8 @@
 //! Whether a rule is current. Only this and, on another program's word, `adopt` say so; what `--explain` prints is decided here.
 //! The shortcuts in `engine/shortcut` only foretell its answer.
 
+use std::borrow::Cow;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Runner;
@@ -101,8 +103,16 @@ impl Runner<'_> {
             return stale(Reason::OutputMissing(missing));
         }
         let inputs = self.inputs(task.dependencies.iter().copied(), &task.values, effort, versions)?;
-        compare_inputs(&inputs, &record.inputs, &task.stale_inputs)?;
-        for &(path, content) in &record.discovered {
+        // An older record has a scan's findings among its inputs.
+        let (mut declared, mut scanned) = (Cow::Borrowed(&record.inputs[..]), Vec::new());
+        if !task.action.rediscovered.is_empty() {
+            let is_scanned = |input: &mut (Target, Content)| task.action.rediscovered.contains(&input.0);
+            scanned.extend(
+                declared.to_mut().extract_if(.., is_scanned).map(|(target, content)| (target.path, content)),
+            );
+        }
+        compare_inputs(&inputs, &declared, &task.stale_inputs)?;
+        for &(path, content) in record.discovered.iter().chain(&scanned) {
             if self.content(path, effort, versions).or_else(unreadable_is_changed)? != content {
                 return stale(Reason::InputChanged(Target::file(path)));
             }
@@ -119,7 +129,7 @@ impl Runner<'_> {
                 return stale(Reason::OutputChanged(path));
             }
         }
-        Ok(())
+        self.compare_facts(task, record, effort)
     }
 
     pub(super) fn inputs(

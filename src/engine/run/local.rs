@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use super::{Attempt, LONGEST_OUTPUT, Produced, Runner, Slot};
 use crate::engine::task::{Printed, Stage, Started, Task};
 use crate::engine::{JobContext, Progress};
-use crate::exec::{Audit, Io, Stream};
+use crate::exec::{Io, Stream, Trace};
 use crate::fs::Stdio;
 use crate::report::{Ending, Event, JobId};
 use crate::target::TargetKind;
@@ -42,7 +42,7 @@ impl Runner<'_> {
             Err(diagnostic) => Err(diagnostic),
         };
         if let (Some(audit), Ok(outcome), false) = (&started.audit, &result, slot.cancel.is_cancelled()) {
-            self.report_undeclared(task, outcome, &audit.finish());
+            self.report_undeclared(task, outcome, audit);
         }
         let produced = Produced::new(Ending::Ran, started.began, started.took, result);
         Attempt::Produced(Produced { job: Some(job), ..produced })
@@ -52,9 +52,9 @@ impl Runner<'_> {
         let began = self.begin(task);
         let id = self.announce_start(task, slot);
         let io = if task.action.console { Io::inherited() } else { self.captured_io(task, id) };
-        let audit = self.settings.audit.then(Audit::new);
+        let audit = self.settings.audit.then(Trace::new);
         let cancel = match &audit {
-            Some(audit) => slot.cancel.audited(audit.clone()),
+            Some(audit) => slot.cancel.traced(audit.clone()),
             None => slot.cancel.clone(),
         };
         let observer = self.context.observer.seeing_leftovers(task.name().kind == TargetKind::Phony);

@@ -7,6 +7,7 @@
 mod adopt;
 mod audit;
 mod batch;
+mod facts;
 mod inputs;
 mod judge;
 mod local;
@@ -18,6 +19,8 @@ mod unknown_inputs;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering};
 use std::time::Duration;
 
+use parking_lot::Mutex;
+use rustc_hash::FxHashSet;
 use smallvec::{SmallVec, smallvec};
 
 pub use unknown_inputs::UnknownInputs;
@@ -29,7 +32,7 @@ use super::{BuildSettings, Client, Engine, JobContext, Mode, Outcome, Status};
 use crate::db::Database;
 use crate::diagnostic::Diagnostic;
 use crate::exec::{Cancel, Io, Token};
-use crate::fs::{Disk, Moment, PathId, Stdio, sys, wait_until};
+use crate::fs::{Disk, Moment, Observer, PathId, Stdio, sys, wait_until};
 use crate::report::{Ending, Event, JobId, JobInfo, Listener, without_colour};
 use crate::target::Target;
 use judge::{Effort, Halt};
@@ -40,6 +43,8 @@ const LONGEST_OUTPUT: usize = 16 << 20;
 pub struct Runner<'a> {
     root: PathId,
     disk: &'a Disk,
+    /// For what all rules rest on.
+    observer: Observer,
     database: &'a Database,
     listener: &'a std::sync::Arc<dyn Listener>,
     jobserver: &'a JobServer,
@@ -53,6 +58,8 @@ pub struct Runner<'a> {
     /// No further job may start, also if it has a slot already and waits for a token.
     stopped: AtomicBool,
     failures: AtomicUsize,
+    /// The files of the jobs that have begun, which the database may not know of yet.
+    claimed: Mutex<FxHashSet<PathId>>,
 }
 
 /// Where a task is at work.
@@ -100,6 +107,7 @@ impl<'a> Runner<'a> {
         Self {
             root: engine.root(),
             disk: engine.disk(),
+            observer: engine.observer().shared(),
             database: &engine.0.database,
             listener: &engine.0.listener,
             jobserver: &engine.0.jobserver,
@@ -115,6 +123,7 @@ impl<'a> Runner<'a> {
             began: sys::file_clock(),
             stopped: AtomicBool::new(false),
             failures: AtomicUsize::new(0),
+            claimed: Mutex::default(),
         }
     }
 
@@ -232,6 +241,9 @@ impl<'a> Runner<'a> {
         if !matches!(turn, Turn::Done(_)) {
             self.jobserver.renew();
             self.record_unfinished(task);
+        }
+        if self.settings.explains_misses {
+            self.explain_reuse(task, job, ending);
         }
         self.listener.event(Event::Finished { job, ending, took });
         turn

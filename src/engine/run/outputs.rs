@@ -27,6 +27,7 @@ impl Runner<'_> {
             Claim { path, stamp, origin, clock: sys::file_clock() }
         };
         task.claims = task.files_and_side_outputs().map(claim).collect();
+        self.claimed.lock().extend(task.files_and_side_outputs());
     }
 
     /// Removes the links that an earlier build left where the job will write, which would lead it into another file.

@@ -9,7 +9,9 @@ use crate::db::Record;
 use crate::diagnostic::Diagnostic;
 use crate::engine::Outcome;
 use crate::engine::task::{Input, Task};
+use crate::evidence::{Aspect, Fact};
 use crate::fs::{Content, Moment, Now, sys};
+use crate::store::{Miss, MissKind};
 use crate::target::Target;
 
 #[derive(Clone, Copy)]
@@ -49,9 +51,10 @@ impl Runner<'_> {
         }
         let since = sys::exact_clock().saturating_sub(times.took.as_nanos().try_into().unwrap_or(i64::MAX));
         let (discovered, steadiness) = self.discovered(task, &outcome, times.began);
-        let mut steadiness = steadiness.max(self.check_inputs(task, &outcome.rewritten));
+        let (facts, of_facts) = self.facts(task, &outcome);
+        let mut steadiness = steadiness.max(of_facts).max(self.check_inputs(task, &outcome.rewritten));
+        let may_be_stored = self.may_be_stored(task, &outcome);
         // It takes a look at every input and folder, which only a result that may travel is worth.
-        let may_be_stored = task.action.store.is_some() && !outcome.unstorable;
         if may_be_stored && self.inputs_were_rerouted(task, &outcome, since) {
             steadiness = Steadiness::Changed;
         }
@@ -70,6 +73,7 @@ impl Runner<'_> {
             inputs: pairs(&task.inputs),
             needed: task.needed.iter().map(|group| pairs(group)).collect(),
             discovered,
+            facts,
             outputs,
             value: task.report.value.clone(),
             missed: 0,
@@ -78,8 +82,12 @@ impl Runner<'_> {
             then.command.is_some() && then.outputs == record.outputs && then.value == record.value
         });
         let record = self.put(task, record);
-        if may_be_stored && steadiness == Steadiness::Untouched && !task.report.command_followed_result {
-            self.store_result(task, &record, times.began);
+        if may_be_stored && steadiness != Steadiness::Untouched {
+            task.miss = Some(Miss::new(MissKind::Unstorable, "an input changed while it ran"));
+        } else if may_be_stored && self.store_result(task, &record, &outcome, times.began) {
+            // Only the store has searched the outputs for the project's path.
+            let facts = record.facts.iter().copied().chain([Fact::location(self.root)]).collect();
+            self.put(task, Record { facts, ..Record::clone(&record) });
         }
         Ok(())
     }
@@ -107,7 +115,7 @@ impl Runner<'_> {
     pub(super) fn record_as_is(&self, task: &mut Task) {
         let earlier = task.previous.as_deref().cloned();
         // Without a run, the headers that it depends on could never be known.
-        if task.action.always || earlier.is_none() && task.action.discovers {
+        if task.action.always || earlier.is_none() && task.action.discovers && task.action.context.is_none() {
             return;
         }
         let mut record = earlier.unwrap_or_default();
@@ -120,6 +128,13 @@ impl Runner<'_> {
         for (path, content) in &mut record.discovered {
             *content = self.content_now(*path).unwrap_or(Content::MISSING);
         }
+        record.facts.retain(|fact| fact.aspect != Aspect::Context);
+        if let Some(digest) = task.action.context {
+            record.facts.push(Fact { aspect: Aspect::Context, path: task.action.directory, digest });
+        }
+        record.facts.retain_mut(|fact| {
+            self.fact_now(task, fact.aspect, fact.path).map(|now| fact.digest = now).is_some()
+        });
         let (command, text, inputs) =
             (Some(task.action.command), task.action.job.text(), pairs(&task.inputs));
         self.put(task, Record { command, text, inputs, outputs, ..record });

@@ -2,14 +2,17 @@
 
 use std::time::Instant;
 
+use super::facts::Surroundings;
 use super::{Attempt, LONGEST_OUTPUT, Produced, Runner, Slot};
 use crate::db::Record;
 use crate::diagnostic::Diagnostic;
 use crate::engine::Outcome;
+use crate::engine::action::Restored;
 use crate::engine::task::{Input, Stage, Task};
+use crate::evidence::{Aspect, Evidence, Fact};
 use crate::fs::{Content, Digester, Kind, Moment, PathId};
-use crate::report::Ending;
-use crate::store::{self, Computation, Lookup, Saved, Store};
+use crate::report::{Ending, Event, JobId};
+use crate::store::{self, Computation, Lookup, Miss, MissKind, Store};
 use crate::target::Target;
 
 /// The files among `inputs`. `None` if a digest says too little of one of them to stand for it.
@@ -48,6 +51,7 @@ impl Runner<'_> {
             command.path(input.target.path, self.root).content(input.content);
         }
         let computation = Computation {
+            name: task.name().path,
             directory: task.action.directory,
             command: command.finish(),
             inputs: &inputs,
@@ -60,33 +64,36 @@ impl Runner<'_> {
     }
 
     pub(super) fn restore(&self, task: &mut Task) -> Attempt {
-        if task.forced {
-            return Attempt::Declined;
-        }
-        let disk = self.disk;
-        let contents =
-            |path| disk.content(path).ok().map(|(content, _)| content).filter(|content| !content.by_stamp);
-        let clock = Instant::now();
-        let hit =
-            match self.with_computation(task, |store, computation| store.restore(computation, &contents)) {
-                None | Some(Lookup::Miss) => return Attempt::Declined,
-                Some(Lookup::Needs(paths)) => {
-                    return Attempt::Needs(paths.into_iter().map(Target::file).collect());
+        let (disk, clock) = (self.disk, Instant::now());
+        let look_up = |store: &Store, computation: &Computation<'_>| {
+            store.restore(computation, &Surroundings(self, task))
+        };
+        let found = if task.forced { None } else { self.with_computation(task, look_up) };
+        let hit = match found {
+            None | Some(Lookup::Miss) => {
+                if self.settings.explains_misses {
+                    task.miss = self.miss(task);
                 }
-                Some(Lookup::Hit(hit)) => hit,
-            };
+                return Attempt::Declined;
+            }
+            Some(Lookup::Needs(paths)) => {
+                return Attempt::Needs(paths.into_iter().map(Target::file).collect());
+            }
+            Some(Lookup::Hit(hit)) => hit,
+        };
         for path in hit.written {
             disk.wrote(path);
             if disk.kind(path).is_dir() {
                 disk.wrote_unknown();
             }
         }
-        let store::Outcome { printed, value, read, absent, duration } = hit.outcome;
-        let assumed =
+        let store::Outcome { printed, value, read, absent, facts, duration } = hit.outcome;
+        let contents =
             read.iter().copied().chain(absent.iter().map(|&path| (path, Content::MISSING))).collect();
-        let read = read.into_iter().map(|file| file.0).collect();
-        // A command that follows from its result is only known by running the job, and such jobs are not stored.
-        let outcome = Outcome { value, read, absent, unstorable: true, assumed, ..Outcome::default() };
+        let evidence =
+            Evidence { absent, ..Evidence::of_files(read.into_iter().map(|file| file.0).collect()) };
+        let restored = Some(Box::new(Restored { contents, facts }));
+        let outcome = Outcome { value, evidence, restored, ..Outcome::default() };
         let produced = Produced::new(Ending::Restored, disk.moment(), clock.elapsed(), Ok(outcome));
         Attempt::Produced(Produced { printed, cost: duration, ..produced })
     }
@@ -104,8 +111,7 @@ impl Runner<'_> {
         let Some(run) = self.with_computation(task, execute).flatten() else { return Attempt::Declined };
         self.disk.wrote_unknown();
         let result = if run.exit_code == 0 {
-            let store::Reads { files: read, absent, incomplete: unstorable } = run.reads;
-            Ok(Outcome { read, absent, unstorable, ..Outcome::default() })
+            Ok(Outcome { evidence: run.evidence, ..Outcome::default() })
         } else {
             Err(Diagnostic::new(format!("the command exited with code {}", run.exit_code))
                 .with_exit_code(run.exit_code))
@@ -114,7 +120,64 @@ impl Runner<'_> {
         Attempt::Produced(Produced { printed: run.printed, ..produced })
     }
 
-    pub(super) fn store_result(&self, task: &mut Task, record: &Record, began: Moment) {
+    /// Why the store had nothing for the task. `None` for one that runs on every build.
+    fn miss(&self, task: &Task) -> Option<Miss> {
+        let miss = |kind, reason: &str| Some(Miss::new(kind, reason));
+        if task.action.always {
+            None
+        } else if task.forced || !self.settings.store.as_ref().is_some_and(|store| store.restores()) {
+            miss(MissKind::NotAsked, "the store was not asked")
+        } else if task.action.excluded {
+            miss(MissKind::Excluded, "OMK_CACHE is false")
+        } else if task.action.store.is_none() {
+            miss(MissKind::NotFollowed, "it is stored only under --cache=all or OMK_CACHE = true")
+        } else {
+            let explain =
+                |store: &Store, job: &Computation<'_>| store.explain_miss(job, &Surroundings(self, task));
+            let reason = "it depends on a folder, or on a file that is compared by its time";
+            self.with_computation(task, explain).or_else(|| miss(MissKind::Unstorable, reason))
+        }
+    }
+
+    pub(super) fn explain_reuse(&self, task: &mut Task, job: JobId, ending: Ending) {
+        let remark = task.action.store.as_ref().and_then(|policy| policy.remark.as_deref());
+        match (ending, &task.miss, remark) {
+            (Ending::Ran | Ending::RanRemotely, Some(miss), _) => {
+                self.listener.event(Event::NotRestored { job, miss })
+            }
+            (Ending::Restored, _, Some(remark)) => self.listener.event(Event::Restored { job, remark }),
+            _ => {}
+        }
+    }
+
+    /// If there is an obstacle, the task is told of it.
+    pub(super) fn may_be_stored(&self, task: &mut Task, outcome: &Outcome) -> bool {
+        let Some(policy) = task.action.store.as_ref().filter(|_| outcome.restored.is_none()) else {
+            return false;
+        };
+        let obstacle = if let Some(reason) = outcome.unstorable {
+            reason.to_owned()
+        } else if outcome.command.is_some_and(|command| command != task.action.command) {
+            "its `:value:` depends on what it finds".to_owned()
+        } else if !policy.vouched
+            && let Some(reason) = outcome.evidence.obstacle_to_storing(task.action.directory)
+        {
+            reason
+        } else {
+            return true;
+        };
+        task.miss = Some(Miss::new(MissKind::Unstorable, obstacle));
+        false
+    }
+
+    /// Says whether the outputs hold the project's path, although the record does not say so.
+    pub(super) fn store_result(
+        &self,
+        task: &mut Task,
+        record: &Record,
+        outcome: &Outcome,
+        began: Moment,
+    ) -> bool {
         let saved = self.with_computation(task, |store, computation| {
             let printed = task.printed();
             let is_whole = printed.iter().map(|(_, text)| text.len()).sum::<usize>() < LONGEST_OUTPUT;
@@ -125,12 +188,20 @@ impl Runner<'_> {
             }
             let absent = absent.into_iter().map(|file| file.0).collect();
             let value = record.value.as_deref().map(<[u8]>::to_vec);
-            let outcome = store::Outcome { printed, value, read, absent, duration: record.duration };
+            let mut facts = record.facts.clone();
+            facts.retain(|fact| matches!(fact.aspect, Aspect::Link | Aspect::Listing));
+            facts.extend(outcome.evidence.path_bound.then(|| Fact::location(self.root)));
+            let outcome = store::Outcome { printed, value, read, absent, facts, duration: record.duration };
             Some(store.save(computation, &outcome, began.clock))
         });
-        if let Some(Some(Saved::Differs(paths))) = saved {
+        let Some(saved) = saved.flatten() else { return false };
+        if let Some(paths) = saved.differing {
             task.report.objection = Some(self.unrepeatable(task.name(), &paths));
         }
+        if let Some(reason) = saved.refusal {
+            task.miss = Some(Miss::new(MissKind::Unstorable, reason));
+        }
+        saved.names_root && !record.facts.iter().any(|fact| fact.aspect == Aspect::Location)
     }
 
     fn unrepeatable(&self, target: Target, paths: &[PathId]) -> Diagnostic {

@@ -68,7 +68,7 @@ pub fn renew(record: &mut RunRecord, root: PathId) -> bool {
         let dir = parent.join_stored(record.paths.name(row));
         if !holds(observed.stamp, dir) {
             let listing = read.entry(dir).or_insert_with(|| Listing::read(dir));
-            let same = observed.filter.digest(listing.entries.as_deref()) == observed.digest;
+            let same = observed.filter.digest(dir, listing.entries.as_deref()) == observed.digest;
             observed.stamp = listing.stamp.filter(|_| same);
             all_hold &= same;
         }

@@ -33,6 +33,13 @@ pub fn exact_clock() -> i64 {
     i64::try_from(jiff::Timestamp::now().as_nanosecond()).unwrap_or(i64::MAX)
 }
 
+/// The names of all variables of the process's environment, sorted and joined by `=`.
+pub fn env_names() -> Vec<u8> {
+    let mut names: Vec<_> = std::env::vars_os().map(|(name, _)| bytes_of(&name).into_owned()).collect();
+    names.sort_unstable();
+    names.join(&b'=')
+}
+
 /// How many threads can run at once. Finding out takes a dozen system calls, so it is done once.
 pub fn cores() -> usize {
     static CORES: std::sync::LazyLock<usize> =

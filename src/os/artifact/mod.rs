@@ -6,6 +6,6 @@ mod unix;
 mod windows;
 
 #[cfg(unix)]
-pub use unix::{cache_folder, changed_at, mode_of, set_mode, symlink};
+pub use unix::{cache_folder, changed_at, mode_of, set_mode, symlink, umask};
 #[cfg(windows)]
-pub use windows::{cache_folder, changed_at, mode_of, set_mode, symlink};
+pub use windows::{cache_folder, changed_at, mode_of, set_mode, symlink, umask};

@@ -39,3 +39,7 @@ pub fn symlink(target: &Path, link: &Path) -> io::Result<()> {
 pub fn cache_folder() -> Option<PathBuf> {
     std::env::var_os("LOCALAPPDATA").map(PathBuf::from).filter(|path| path.is_absolute())
 }
+
+pub fn umask() -> Option<u32> {
+    None
+}

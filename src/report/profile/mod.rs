@@ -1,6 +1,7 @@
 //! `--report`: where a build's time goes, as text, as JSON or as one HTML page.
 
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::time::Duration;
 
@@ -13,6 +14,7 @@ use super::links::{Links, Walk};
 use super::timeline::{Run, Timeline};
 use super::{BuildGraph, Ending, target_name};
 use crate::fs::PathId;
+use crate::store::MissKind;
 use crate::target::Target;
 
 /// How many entries a list has in the text, and how many of the costliest files the data has.
@@ -96,6 +98,20 @@ impl<'a> Profile<'a> {
         restored.map(|rule| self.durations[*rule]).sum()
     }
 
+    /// For each reason that rules were not restored: how many, and what they took. The dearest comes first.
+    fn misses(&self) -> Vec<(MissKind, usize, Duration)> {
+        let mut sums: BTreeMap<MissKind, (usize, Duration)> = BTreeMap::new();
+        for run in self.runs.iter().flatten() {
+            if let Some(miss) = &run.miss {
+                let sum = sums.entry(miss.kind).or_default();
+                *sum = (sum.0 + 1, sum.1 + run.took);
+            }
+        }
+        let mut misses: Vec<_> = sums.into_iter().map(|(kind, (rules, took))| (kind, rules, took)).collect();
+        misses.sort_by_key(|miss| Reverse(miss.2));
+        misses
+    }
+
     fn text(&self) -> String {
         let line =
             |took: Duration, what: String| format!("\n{:>10.3} s  {}", took.as_secs_f64(), one_line(&what));
@@ -112,6 +128,15 @@ impl<'a> Profile<'a> {
         text += &line(self.work(&self.slowest), "all rules, one after another".to_owned());
         text += &line(self.work(&self.critical_path), "critical path".to_owned());
         text += &line(self.saved(), format!("saved by {} cache hits", self.count("restored")));
+        let misses = self.misses();
+        if !misses.is_empty() {
+            text += "\n\nNot restored:";
+        }
+        for (kind, rules, took) in misses {
+            let plural = if rules == 1 { "" } else { "s" };
+            let remedy = kind.remedy().map(|remedy| format!("; see {remedy}")).unwrap_or_default();
+            text += &line(took, format!("{} ({rules} rule{plural}{remedy})", kind.title()));
+        }
         text += "\n\nCritical path:";
         text.extend(self.critical_path.iter().map(rule_line));
         text += "\n\nSlowest rules:";
@@ -131,12 +156,14 @@ impl<'a> Profile<'a> {
         let step =
             |rule: &usize| json!({"name": self.name(*rule), "seconds": seconds(self.durations[*rule])});
         let file = |cost: &EditCost| json!({"name": target_name(cost.file, self.root), "rules": cost.rules, "seconds": seconds(cost.work)});
+        let miss = |(kind, rules, took): (MissKind, usize, Duration)| json!({"reason": kind.title(), "remedy": kind.remedy(), "rules": rules, "seconds": seconds(took)});
         json!({
             "version": 1,
             "root": self.root.to_path_buf().to_string_lossy(),
             "seconds": seconds(self.took),
             "work_seconds": seconds(self.work(&self.slowest)),
             "cache": {"hits": self.count("restored"), "saved_seconds": seconds(self.saved())},
+            "not_restored": self.misses().into_iter().map(miss).collect::<Value>(),
             "critical_path": self.critical_path.iter().map(step).collect::<Value>(),
             "costly_files": self.costly_files.iter().map(file).collect::<Value>(),
             "rules": self.slowest.iter().map(|rule| self.rule_data(*rule)).collect::<Value>(),
@@ -156,6 +183,7 @@ impl<'a> Profile<'a> {
             "seconds": seconds(self.durations[rule]),
             "command": command,
             "reason": run.map(|run| explain(&run.reason, self.root)),
+            "not_restored": run.and_then(|run| Some(&run.miss.as_ref()?.reason)),
             "spans": spans
                 .map(|span| json!({"slot": span.slot, "start": seconds(span.start), "seconds": seconds(span.length)}))
                 .collect::<Value>(),

@@ -12,7 +12,7 @@ use crate::exec::Capture;
 use crate::fs::Digester;
 use crate::rules::Project;
 use crate::rules::host::Activity;
-use crate::rules::job::{RuleJob, outcome_of};
+use crate::rules::job::RuleJob;
 use crate::rules::need::Needs;
 use crate::shell::Simple;
 use crate::tools::Assessment;
@@ -85,7 +85,7 @@ impl BatchRunner for Ocamldep {
             .collect();
         let outcome = |source: &&[u8]| {
             let value = Format::OCamlModules.record(lines.get(*source)?, b"", cwd).ok()?;
-            Some(Outcome { value: Some(value), ..outcome_of(evidence.clone(), false, &self.project) })
+            Some(Outcome { value: Some(value), evidence: evidence.clone(), ..Outcome::default() })
         };
         sources.iter().map(outcome).collect()
     }

@@ -62,9 +62,9 @@ impl Workers {
             code if remote.estimated || NOT_STARTED.contains(&code) || !(1..=128).contains(&code) => {
                 return None;
             }
-            exit_code => return Some(RemoteRun { exit_code, printed, reads: Default::default() }),
+            exit_code => return Some(RemoteRun { exit_code, printed, evidence: Default::default() }),
         }
-        Some(RemoteRun { exit_code: 0, printed, reads: (remote.reads)() })
+        Some(RemoteRun { exit_code: 0, printed, evidence: (remote.evidence)() })
     }
 
     fn execute(&self, packed: &RemoteAction, fresh: bool, cancel: &Cancel) -> Option<api::ActionResult> {

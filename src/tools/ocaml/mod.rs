@@ -230,7 +230,8 @@ impl Compiler<'_> {
 
     fn pack(&self, invocation: &mut Invocation) -> Option<()> {
         let output = self.output(invocation)?;
-        let has_interface = self.site.observer.exists(with_extension(output, ".mli"));
+        let has_interface = self.site.observer.exists(with_extension(output, ".mli"))
+            || self.flags.interface_suffix == Some(".cmi");
         let unit = self.unit_outputs(output, has_interface, invocation);
         self.use_helper(&self.toolchain.partial_linker, invocation);
         let members = self.flags.objects.iter().map(|name| with_extension(self.site.cwd.join(name), ".cmi"));

@@ -1,0 +1,73 @@
+//! Whether an output holds the checkout's path.
+
+use memchr::memmem::{self, Finder};
+
+use crate::fs::{PathId, bytes_of};
+
+/// How files start whose content cannot be searched: gzip, zip, PDF, xz, zstd and bzip2.
+const COMPRESSED_FILES: [&[u8]; 6] =
+    [b"\x1f\x8b", b"PK\x03\x04", b"%PDF", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"BZh"];
+/// What marks compressed parts of a compiler's output: a marshalled value of OCaml 5, and sections of GCC's.
+const COMPRESSED_PARTS: [&[u8]; 3] = [b"\x84\x95\xa6\xbd", b".gnu.lto_", b".zdebug_"];
+const SHF_COMPRESSED: u64 = 0x800;
+
+pub struct PathSearch {
+    /// The root, and the name by which the shell knows it if that leads through a link.
+    spellings: Vec<Finder<'static>>,
+}
+
+/// What a search of some outputs has found.
+#[derive(Clone, Copy, Default)]
+pub struct Findings {
+    pub names_root: bool,
+    /// A whole file is compressed.
+    pub has_archive: bool,
+    /// Part of a compiler's output is.
+    pub has_compressed_part: bool,
+}
+
+impl PathSearch {
+    pub fn new(root: PathId) -> Self {
+        let mut spellings = vec![root.to_bytes()];
+        // Compilers prefer `PWD` to the real name of their directory.
+        if let Some(named) = std::env::var_os("PWD").and_then(|dir| PathId::absolute(&bytes_of(&dir))) {
+            let is_root =
+                |dir: &PathId| dir.to_path_buf().canonicalize().is_ok_and(|real| real == root.to_path_buf());
+            if !named.is_within(root) {
+                spellings.extend(named.ancestors().find(is_root).map(PathId::to_bytes));
+            }
+        }
+        Self { spellings: spellings.iter().map(|text| Finder::new(text).into_owned()).collect() }
+    }
+
+    /// By how much the pieces of a large file must overlap.
+    pub fn overlap(&self) -> usize {
+        self.spellings.iter().map(|finder| finder.needle().len()).fold(16, usize::max)
+    }
+
+    pub fn finds(&self, text: &[u8]) -> bool {
+        self.spellings.iter().any(|finder| finder.find(text).is_some())
+    }
+
+    pub fn inspect(&self, piece: &[u8], is_first: bool, findings: &mut Findings) {
+        if findings.names_root {
+            return;
+        }
+        findings.names_root = self.finds(piece);
+        findings.has_archive |= is_first && COMPRESSED_FILES.iter().any(|magic| piece.starts_with(magic));
+        findings.has_compressed_part |=
+            COMPRESSED_PARTS.iter().any(|mark| memmem::find(piece, mark).is_some());
+        findings.has_compressed_part |= is_first && has_compressed_section(piece);
+    }
+}
+
+/// For the start of a 64-bit ELF file. A table of sections beyond `piece` is not seen.
+fn has_compressed_section(piece: &[u8]) -> bool {
+    let number = |at: u64, length: usize| {
+        let bytes = piece.get(usize::try_from(at).ok()?..)?.get(..length)?;
+        Some(bytes.iter().rev().fold(0, |number, &byte| number << 8 | u64::from(byte)))
+    };
+    let (Some(table), Some(count)) = (number(40, 8), number(60, 2)) else { return false };
+    let mut flags = (0..count).map_while(|index| number(table.checked_add(index * 64 + 8)?, 8));
+    piece.starts_with(b"\x7fELF\x02\x01") && flags.any(|flags| flags & SHF_COMPRESSED != 0)
+}
