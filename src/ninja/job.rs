@@ -36,7 +36,7 @@ pub struct EdgeJob {
     pub further_outputs: Vec<PathId>,
     pub generator: Option<Generator>,
     pub assessment: Option<Assessment>,
-    /// Its key in the store leaves out the build folder's path.
+    /// It is a compile whose key in the store leaves out the build folder's path.
     pub is_relocated: bool,
     /// What the command gave, while the generated files that it read are being checked.
     outcome: Option<Box<Outcome>>,

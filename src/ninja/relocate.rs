@@ -1,19 +1,21 @@
-//! Lets a compile that has `-I/path/to/build`, as CMake writes it, be found in the store from another build folder.
+//! Lets a command that names its build folder only on a search path be found in the store from another folder.
 //!
-//! The folder's path reaches such a compile only in the names of the headers that it finds there. Those get into the
-//! result through debug information and messages, which the store binds to their path anyway, and through `__FILE__`.
+//! CMake writes `-I/path/to/build`. That path reaches a compile only in the names of the headers found there. Those get
+//! into the result through debug information and messages, which the store binds to their path anyway, and through
+//! `__FILE__`. Meson writes `-Wl,-rpath-link,/path/to/build`, which unlike `-rpath` never gets into the result.
 
 use bstr::ByteSlice;
 
 use crate::fs::{Observer, PathId};
 
-const INCLUDE_OPTIONS: [&str; 4] = ["-I", "-isystem", "-iquote", "-idirafter"];
+pub const LIBRARY_OPTIONS: &[&str] = &["-Wl,-rpath-link,", "-Wl,-rpath-link="];
+pub const INCLUDE_OPTIONS: &[&str] = &["-I", "-isystem", "-iquote", "-idirafter"];
 
-/// `words` with the include directories within `root` made relative. `None` if there are none, or `root` is also
+/// `words` with those values of `options` that lie within `root` made relative. `None` if there are none, or `root` is also
 /// named in another way.
-pub fn without_root(words: &[Vec<u8>], root: PathId) -> Option<Vec<Vec<u8>>> {
+pub fn without_root(words: &[Vec<u8>], options: &[&str], root: PathId) -> Option<Vec<Vec<u8>>> {
     let root_text = root.to_bytes();
-    let is_option = |word: &[u8]| INCLUDE_OPTIONS.iter().any(|option| option.as_bytes() == word);
+    let is_option = |word: &[u8]| options.iter().any(|option| option.as_bytes() == word);
     let (mut relative, mut any) = (Vec::with_capacity(words.len()), false);
     for (position, word) in words.iter().enumerate() {
         let Some((option, rest)) = word.split_once_str(&root_text) else {
@@ -79,7 +81,8 @@ mod tests {
     fn only_include_directories_lose_the_root() {
         let relative = |line: &str| {
             let words: Vec<_> = line.split(' ').map(Vec::from).collect();
-            without_root(&words, PathId::absolute(b"/p/b").unwrap()).map(|words| words.join(&b' '))
+            without_root(&words, super::INCLUDE_OPTIONS, PathId::absolute(b"/p/b").unwrap())
+                .map(|words| words.join(&b' '))
         };
         assert_eq!(
             relative("cc -I/p/b -isystem /p/b/x -I/p a.c"),

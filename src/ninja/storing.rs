@@ -6,7 +6,7 @@ use super::client::Rules;
 use super::command::{Step, rough_words, steps};
 use super::job::EdgeJob;
 use super::reads::Report;
-use super::relocate::without_root;
+use super::relocate::{INCLUDE_OPTIONS, LIBRARY_OPTIONS, without_root};
 use crate::engine::{Job, Planning};
 use crate::exec::Env;
 use crate::fs::{Digester, Observer, PathId};
@@ -45,16 +45,19 @@ pub fn assess(
     let (mut assessment, command) = match steps(&job.line) {
         None => (ask(&[programs_of(&job.line)], Shown::Programs), None),
         Some(steps) => {
-            let relocated = relocated_compile(job, &steps).map(|words| {
+            let relative = relocated(job, &steps).map(|words| {
                 let mut command = Digester::new();
                 command.bytes("relocated").bytes(words.join(&0));
                 (ask(&[simple(words)], Shown::Everything), Some(command.finish()))
             });
             // Only where every option is known is it certain what becomes of the include path.
-            relocated.filter(|(assessment, _)| assessment.is_understood()).unwrap_or_else(|| {
-                let pipelines: Vec<_> = steps.into_iter().map(|step| simple(step.words)).collect();
-                (ask(&pipelines, Shown::Everything), None)
-            })
+            let is_compile = job.report.is_logged();
+            relative.filter(|(assessment, _)| !is_compile || assessment.is_understood()).unwrap_or_else(
+                || {
+                    let pipelines: Vec<_> = steps.into_iter().map(|step| simple(step.words)).collect();
+                    (ask(&pipelines, Shown::Everything), None)
+                },
+            )
         }
     };
     let is_undeclared =
@@ -64,16 +67,18 @@ pub fn assess(
     // The programs are no part of the command's digest, or else switching the store on would rebuild everything.
     let context = Digester::new().digest(policy.context).digest(assessment.identity).finish();
     job.assessment = Some(assessment);
-    job.is_relocated = command.is_some();
+    job.is_relocated = command.is_some() && job.report.is_logged();
     // A worker would be given the words that were assessed.
-    let portable = if job.is_relocated { None } else { policy.portable };
+    let portable = if command.is_some() { None } else { policy.portable };
     Some(Policy { context, command, portable, ..policy })
 }
 
-/// The words of a lone compile, if they can be freed of the build folder's path.
-fn relocated_compile(job: &EdgeJob, steps: &[Step]) -> Option<Vec<Vec<u8>>> {
+/// The words of a lone compile or link, if they can be freed of the build folder's path.
+fn relocated(job: &EdgeJob, steps: &[Step]) -> Option<Vec<Vec<u8>>> {
+    let root = job.rules.manifest().root;
     match (steps, &job.report, &job.response) {
-        ([step], Report::Gcc(_), None) => without_root(&step.words, job.rules.manifest().root),
+        ([step], Report::Gcc(_), None) => without_root(&step.words, INCLUDE_OPTIONS, root),
+        ([step], Report::None, None) => without_root(&step.words, LIBRARY_OPTIONS, root),
         _ => None,
     }
 }

@@ -5,6 +5,7 @@ use crate::cli::options::table::GROUPS;
 const ENVIRONMENT: &[(&str, &str)] = &[
     ("OMAKEFLAGS", "Options that come before those of the command line."),
     ("OMAKEPATH, OMAKELIB", "Where to find libraries of build files, in place of the built-in one."),
+    ("OMK_CACHE", "The default of --cache for Ninja files."),
     ("OMK_CACHE_DIR", "The artifact store's folder. The default is in the user's cache folder."),
     ("OMK_CACHE_LIMIT", "The default of --cache-limit."),
     ("OMK_REMOTE_CACHE", "The default of --remote-cache."),

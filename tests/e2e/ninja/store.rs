@@ -9,6 +9,7 @@ pub fn tests() -> Vec<Trial> {
     tests![
         another_checkout_restores_what_its_own_files_allow: "gcc" "ar",
         a_build_folder_on_the_include_path_is_no_obstacle: "gcc",
+        nor_is_one_on_the_path_for_needed_libraries: "gcc",
         restored_edges_are_logged_for_ninja: "gcc" "ninja-1.13",
     ]
 }
@@ -69,6 +70,18 @@ fn a_build_folder_on_the_include_path_is_no_obstacle() {
     };
     assert_eq!(build(&project, &configure("x"), "x"), "3 run, 0 restored\n11\n");
     assert_eq!(build(&project, &configure("xyz"), "xyz"), "2 run, 1 restored\n13\n");
+}
+
+fn nor_is_one_on_the_path_for_needed_libraries() {
+    let file = format!(
+        "{COMPILE}build a.o: cc ../a.c\nrule link\n  command = gcc $in -o $out -Wl,$option,HERE\n\
+         build prog: link a.o\n  option = -rpath-link\nbuild bound: link a.o\n  option = -rpath\n"
+    );
+    let project = under_omk(&[("template", &file), ("a.c", "int main(void) { return 3; }\n")]);
+    let configure = |dir: &str| format!("mkdir {dir}; sed s:HERE:$PWD/{dir}: template > {dir}/build.ninja");
+    assert_eq!(build(&project, &configure("x"), "x"), "3 run, 0 restored\n3\n");
+    assert_eq!(build(&project, &configure("y"), "y"), "1 run, 2 restored\n3\n");
+    project.sh("grep -q $PWD/y y/bound").ok();
 }
 
 fn restored_edges_are_logged_for_ninja() {
