@@ -114,7 +114,14 @@ impl Job for EdgeJob {
         }
         let outcome = outcome?;
         // The graph must learn of generated headers now, as the next run may take it over without asking again.
-        let unknown = self.unknown_generated(&outcome.evidence.read, &context.engine);
+        let mut unknown = self.unknown_generated(&outcome.evidence.read, &context.engine);
+        // The engine itself orders what a recorded rule makes, and an empty phony edge makes nothing. Asking for those
+        // would file this result in the store under another key than the next run's.
+        unknown.retain(|target| match self.rules.manifest().producer(target.path) {
+            Some(maker) if maker.is_phony() => !maker.inputs().is_empty(),
+            Some(maker) => context.engine.recorded(Target::file(maker.outputs()[0].path)).is_none(),
+            None => true,
+        });
         if unknown.is_empty() {
             return Ok(Progress::Done(outcome));
         }

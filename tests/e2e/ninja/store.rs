@@ -10,6 +10,7 @@ pub fn tests() -> Vec<Trial> {
         another_checkout_restores_what_its_own_files_allow: "gcc" "ar",
         a_build_folder_on_the_include_path_is_no_obstacle: "gcc",
         nor_is_one_on_the_path_for_needed_libraries: "gcc",
+        the_first_result_is_found_again_after_an_edit: "gcc",
         restored_edges_are_logged_for_ninja: "gcc" "ninja-1.13",
     ]
 }
@@ -82,6 +83,18 @@ fn nor_is_one_on_the_path_for_needed_libraries() {
     assert_eq!(build(&project, &configure("x"), "x"), "3 run, 0 restored\n3\n");
     assert_eq!(build(&project, &configure("y"), "y"), "1 run, 2 restored\n3\n");
     project.sh("grep -q $PWD/y y/bound").ok();
+}
+
+fn the_first_result_is_found_again_after_an_edit() {
+    let file = format!(
+        "{COMPILE}rule run\n  command = $line\nbuild a.h: phony\nbuild made.h: run\n  line = echo '#define M 1' > made.h\n\
+         build headers: phony made.h\nbuild a.o: cc a.c || headers\nbuild prog: run a.o\n  line = gcc a.o -o prog\ndefault prog\n"
+    );
+    let source = "#include \"a.h\"\n#include \"made.h\"\nint main(void) { return A + M; }\n";
+    let project = under_omk(&[("build.ninja", &file), ("a.c", source)]);
+    assert_eq!(build(&project, "echo '#define A 1' > a.h", "."), "3 run, 0 restored\n2\n");
+    assert_eq!(build(&project, "echo '#define A 2' > a.h", "."), "2 run, 0 restored\n3\n");
+    assert_eq!(build(&project, "echo '#define A 1' > a.h", "."), "0 run, 2 restored\n2\n");
 }
 
 fn restored_edges_are_logged_for_ninja() {
