@@ -6,6 +6,8 @@
   mixed  DIRS libraries of FILES OCaml modules and FILES/10 C stubs, and one program, app/main, that
          prints a checksum of them all. OMakefile (standard library), dune and build.ninja.
          build.ninja is handed every OCaml dependency, so it scans nothing: a lower bound.
+  findlib  mixed, byte and native, through ocamlfind with `unix str ppx_deriving.show`.
+  includes One C file that includes FILES headers, found along DIRS include folders.
   need   graph, with every dependency asked for by `need` in its rule's body. omk only.
   wait   DIRS x FILES rules that all wait in `need` for one slow rule. omk only.
   chain  A chain of DIRS long jobs, named after FILES short ones that are free to run at any time.
@@ -121,6 +123,23 @@ def mixed(root: Path, dirs: int, files: int, rng: random.Random) -> None:
     write(root / "build.ninja", *ninja)
 
 
+def findlib(root: Path, dirs: int, files: int, rng: random.Random) -> None:
+    mixed(root, dirs, files, rng)
+    settings = (root / "OMakefile").read_text().replace("BYTE_ENABLED = false", "BYTE_ENABLED = true")
+    write(root / "OMakefile", "USE_OCAMLFIND = true", "OCAMLPACKS = unix str ppx_deriving.show", settings)
+
+
+def includes(root: Path, dirs: int, files: int, rng: random.Random) -> None:
+    for d in range(dirs):
+        (root / f"inc/d{d}").mkdir(parents=True)
+    for f in range(files):
+        write(root / f"inc/d{rng.randrange(dirs)}/h{f}.h", f"int v{f};")
+    write(root / "main.c", *(f"#include <h{f}.h>" for f in range(files)), "int main(void) { return 0; }")
+    write(root / "OMakeroot", "open build/C", ".SUBDIRS: .")
+    write(root / "OMakefile", "INCLUDES += " + " ".join(f"inc/d{d}" for d in range(dirs)),
+          ".DEFAULT: $(CProgram app, main)")
+
+
 def need(root: Path, dirs: int, files: int, rng: random.Random) -> None:
     graph(root, dirs, files, rng)
     for d in range(dirs):
@@ -154,7 +173,8 @@ def chain(root: Path, links: int, shorts: int, _rng: random.Random) -> None:
           *(f"build {name}: job {needs}\n  seconds = {seconds}" for name, needs, seconds in jobs))
 
 
-KINDS = {"graph": graph, "mixed": mixed, "need": need, "wait": wait, "chain": chain}
+KINDS = {"graph": graph, "mixed": mixed, "findlib": findlib, "includes": includes,
+         "need": need, "wait": wait, "chain": chain}
 
 
 def main() -> None:

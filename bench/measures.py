@@ -1,4 +1,4 @@
-"""What can be measured on a tree: seconds, or megabytes where the name says memory."""
+"""What can be measured on a tree: seconds, or megabytes where the name says memory or size."""
 
 import contextlib
 import functools
@@ -101,6 +101,17 @@ def edit(tree: Tree) -> float:
 
     tree.settle()
     return median(tree, sample)
+
+
+def edit_memory(tree: Tree) -> float:
+    tree.settle()
+    stamp_last_source(tree)
+    return peak_memory(tree)
+
+
+def database_size(tree: Tree) -> float:
+    tree.settle()
+    return (tree.root / ".omakedb").stat().st_size / 2**20
 
 
 def touch(tree: Tree) -> float:

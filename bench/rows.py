@@ -15,7 +15,7 @@ class Figure:
 
     @property
     def is_memory(self) -> bool:
-        return self.measure.__name__.endswith("memory")
+        return self.measure.__name__.endswith(("memory", "size"))
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,10 @@ ROWS = [
     same("graph-full", m.full, "graph", make=1.05, ninja=None, omake=None),
     same("graph-noop", m.noop, "graph", ninja=0.5, omake=0.15, make=None),
     same("graph-noop-memory", m.noop_memory, "graph", ninja=2, omake=None),
-    same("graph-edit", m.edit, "graph", ninja=1.0, omake=None),
-    Row("graph-noop-commands", Figure(m.noop_with_commands, "graph"), peers(m.noop, "graph", ninja=1.0)),
+    same("graph-edit", m.edit, "graph", ninja=0.55, omake=None),
+    same("graph-edit-memory", m.edit_memory, "graph", ninja=2),
+    Row("graph-database", Figure(m.database_size, "graph"), [Against("allowed", 5, 1.0)]),
+    Row("graph-noop-commands", Figure(m.noop_with_commands, "graph"), peers(m.noop, "graph", ninja=0.5)),
     Row("graph-plain", Figure(m.noop, "graph", "omk", PLAIN), peers(m.noop, "graph", omake=0.08)),
     Row("graph-plain-memory", Figure(m.noop_memory, "graph", "omk", PLAIN), peers(m.noop_memory, "graph", omake=0.3)),
     same("watch-latency", m.watch, "graph", omake=0.9),
@@ -80,14 +82,18 @@ ROWS = [
     Row("mixed-fresh-copy", Figure(m.fresh_copy, "mixed"), peers(m.full, "mixed", omake=0.1)),
     same("mixed-comment", m.edit, "mixed", omake=0.15, ninja=None),
     same("mixed-touch", m.touch, "mixed", omake=0.15),
-    same("mixed-switch-back", m.switch_back, "mixed", omake=0.05, ninja=None),
-    *(script(name, 0.33) for name in ["calls", "lists", "objects"]),
+    same("mixed-switch-back", m.switch_back, "mixed", omake=0.025, ninja=None),
+    same("findlib-full", m.full, "findlib", omake=0.6),
+    same("includes-full", m.full, "includes", omake=1.0),
+    Row("includes-database", Figure(m.database_size, "includes"), [Against("allowed", 5, 1.0)]),
+    *(script(name, limit) for name, limit in [("calls", 0.2), ("lists", 0.33), ("objects", 0.2)]),
     script("one-line", 0.5),
     Row("chain", Figure(m.rebuild, "chain"),
         [Against("best possible", Figure(m.best_schedule, "chain"), 1.05), *peers(m.rebuild, "chain", ninja=None)]),
     Row("need-full", Figure(m.full, "need"), [Against("declared", Figure(m.full, "graph"), 1.05)]),
     Row("need-waiting-memory", Figure(m.full_memory, "wait"), [Against("allowed", 200, 1.0)]),
     *through_ninja("graph"),
+    Row("ninja-graph-edit", Figure(m.edit, "graph", "omk-ninja"), peers(m.edit, "graph", ninja=0.55)),
     *through_ninja("mixed"),
     tenfold("noop", m.noop),
     tenfold("edit", m.edit),

@@ -16,6 +16,8 @@ WORKLOADS = {
     "graph": ("graph", 100, 100),
     "big": ("graph", 1000, 100),
     "mixed": ("mixed", 20, 50),
+    "findlib": ("findlib", 4, 25),
+    "includes": ("includes", 2000, 500),
     "need": ("need", 100, 100),
     "wait": ("wait", 300, 100),
     "chain": ("chain", 10, 27),
