@@ -1,6 +1,10 @@
 //! What a result rests on beside the contents of files, in the form that records and the store keep.
 
-use crate::fs::{Content, Digest, Kind, PathId};
+use std::cell::OnceCell;
+
+use rustc_hash::FxHashSet;
+
+use crate::fs::{Content, Digest, Digester, Kind, PathId, sys};
 
 /// The numbers are part of the store's format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -15,6 +19,8 @@ pub enum Aspect {
     Presence = 3,
     /// The programs and the environment of a job whose command does not hold them. The path is its directory.
     Context = 4,
+    /// Which entries of a directory have the name of a file that the job read. It stands for that many absent files.
+    Namesakes = 5,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,13 +31,40 @@ pub struct Fact {
 }
 
 /// Only a regular file has a digest or goes by its stamp, so no file's [`Content`] has any of these forms.
-const FORMS: [(Aspect, Kind, bool); 5] = [
+const FORMS: [(Aspect, Kind, bool); 6] = [
     (Aspect::Link, Kind::Special, false),
     (Aspect::Listing, Kind::Directory, false),
     (Aspect::Location, Kind::Directory, true),
     (Aspect::Presence, Kind::Missing, true),
     (Aspect::Context, Kind::Special, true),
+    (Aspect::Namesakes, Kind::Missing, false),
 ];
+
+/// The files that a job read, for [`Aspect::Namesakes`].
+pub struct ReadNames<'a> {
+    files: &'a [(PathId, Content)],
+    names: OnceCell<FxHashSet<Vec<u8>>>,
+}
+
+impl<'a> ReadNames<'a> {
+    /// Those of `files` that are missing do not count.
+    pub fn new(files: &'a [(PathId, Content)]) -> Self {
+        Self { files, names: OnceCell::new() }
+    }
+
+    /// The digest of those `entries` that have one of the names.
+    pub fn namesakes<'n>(&self, entries: impl Iterator<Item = &'n [u8]>) -> Digest {
+        let names = self.names.get_or_init(|| {
+            let read = self.files.iter().filter(|file| file.1.exists());
+            read.map(|file| sys::folded(file.0.name().bytes()).into_owned()).collect()
+        });
+        let mut digester = Digester::new();
+        for name in entries.filter(|name| names.contains(&*sys::folded(name))) {
+            digester.bytes(name);
+        }
+        digester.finish()
+    }
+}
 
 impl Aspect {
     pub fn from_number(number: u8) -> Option<Self> {

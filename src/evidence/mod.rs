@@ -5,7 +5,7 @@ mod traced;
 
 use rustc_hash::FxHashSet;
 
-pub use fact::{Aspect, Fact};
+pub use fact::{Aspect, Fact, ReadNames};
 pub use traced::Surroundings;
 
 use crate::fs::PathId;
@@ -40,6 +40,8 @@ pub struct Evidence {
     /// Symbolic links on the way to any of those, with their targets.
     pub links: Vec<(PathId, Vec<u8>)>,
     pub listed: Vec<Listing>,
+    /// Directories in which it looked in vain for files that it then read elsewhere. They are not in `absent`.
+    pub searched: Vec<Listing>,
     /// What the job made, changed or removed, beyond its outputs and its known side outputs.
     pub written: Vec<PathId>,
     /// What the job found depends on where the project lies.
@@ -88,6 +90,7 @@ impl Evidence {
         self.absent.extend(other.absent);
         self.links.extend(other.links);
         self.listed.extend(other.listed);
+        self.searched.extend(other.searched);
         self.written.extend(other.written);
         self.path_bound |= other.path_bound;
         self.unrepeatable = self.unrepeatable.take().or(other.unrepeatable);

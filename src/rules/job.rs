@@ -20,7 +20,7 @@ use crate::eval::{Error, Interp, Result, Scope, Value, command};
 use crate::exec::{Capture, Status};
 use crate::fs::{Digest, PathId};
 use crate::report::Invocation;
-use crate::shell::{Marks, Pipeline};
+use crate::shell::{Marks, Pipeline, Simple};
 use crate::target::{Role, Target, TargetKind};
 use crate::tools::{self, Assessment, Recorder, Shown};
 
@@ -214,11 +214,14 @@ impl RuleJob {
                 recorder.amend_environment(scope.env_mut());
             }
             let number = self.begun.iter().filter(|line| line.command.is_some()).count() - 1;
-            if let Some(simple) = pipeline.as_simple().filter(|_| number < self.assessed)
-                && let extra = recorder.extra_args(number)
-                && !extra.is_empty()
+            if number < self.assessed
+                && let Some(simple) = pipeline.as_simple()
             {
-                pipeline = simple.with_arguments(extra);
+                pipeline = match recorder.direct_command(number) {
+                    Some(words) => Simple { words: Vec::new(), ..simple.clone() }
+                        .with_arguments(words.into_iter().chain(recorder.extra_args(number))),
+                    None => simple.with_arguments(recorder.extra_args(number)),
+                };
             }
         }
         let status = command::execute(&mut interp.enter(&scope), &pipeline)

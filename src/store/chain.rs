@@ -9,7 +9,7 @@ use std::path::PathBuf;
 use super::key::{KeyBuilder, Names};
 use super::outputs::place_of;
 use super::{Blob, Body, Computation, Entry, Key, Outcome, Present, ReadList, Record, Storage};
-use crate::evidence::{Aspect, Fact};
+use crate::evidence::{Aspect, Fact, ReadNames};
 use crate::fs::{Content, Digest, Kind, PathId};
 
 /// The lists kept under one key. Each costs a look at its files on a miss.
@@ -99,12 +99,13 @@ impl<'a> Chain<'a> {
 
     fn follow(&self, list: &ReadList, storage: &dyn Storage, present: &dyn Present) -> Option<Stored> {
         let mut basis = Basis { absent: self.paths(&list.absent), ..Basis::default() };
-        for (aspect, name) in &list.facts {
-            let path = self.root.join(name);
-            basis.facts.push(Fact { aspect: *aspect, path, digest: present.fact(*aspect, path)? });
-        }
         for path in self.paths(&list.read) {
             basis.read.push((path, present.content(path).filter(|content| content.exists())?));
+        }
+        let read = ReadNames::new(&basis.read);
+        for (aspect, name) in &list.facts {
+            let path = self.root.join(name);
+            basis.facts.push(Fact { aspect: *aspect, path, digest: present.fact(*aspect, path, &read)? });
         }
         let record = storage.get(self.result_key(&basis))?;
         let is_empty = |&path| present.content(path).is_some_and(|content| content.kind == Kind::Missing);

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::Keep;
 use super::key::{Key, KeyBuilder, Names};
-use crate::evidence::{Aspect, Evidence, Fact};
+use crate::evidence::{Aspect, Evidence, Fact, ReadNames};
 use crate::exec::Cancel;
 use crate::fs::{Content, Digest, Observer, PathId, Stdio};
 
@@ -40,7 +40,7 @@ pub type Variables = dyn Fn() -> Vec<(Vec<u8>, Vec<u8>)> + Send + Sync;
 /// Things as they are now. `None` is for what cannot be found out.
 pub trait Present {
     fn content(&self, path: PathId) -> Option<Content>;
-    fn fact(&self, aspect: Aspect, path: PathId) -> Option<Digest>;
+    fn fact(&self, aspect: Aspect, path: PathId, read: &ReadNames<'_>) -> Option<Digest>;
 }
 
 /// For a computation that discovers only files.
@@ -49,7 +49,7 @@ impl Present for Observer {
         Observer::content(self, path).ok()
     }
 
-    fn fact(&self, aspect: Aspect, path: PathId) -> Option<Digest> {
+    fn fact(&self, aspect: Aspect, path: PathId, _: &ReadNames<'_>) -> Option<Digest> {
         (aspect == Aspect::Location).then(|| Fact::location(path).digest)
     }
 }

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::key::KeyBuilder;
 use super::{Computation, Key, Outcome, Present};
-use crate::evidence::Aspect;
+use crate::evidence::{Aspect, ReadNames};
 use crate::fs::{Content, Digest, Digester, PathId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -140,7 +140,9 @@ impl Computation<'_> {
                 mark: mark_of_content(content),
             });
         }
-        for fact in outcome.facts.iter().filter(|fact| fact.aspect != Aspect::Location) {
+        for fact in
+            outcome.facts.iter().filter(|fact| !matches!(fact.aspect, Aspect::Location | Aspect::Namesakes))
+        {
             parts.push(Part {
                 kind: FACT + fact.aspect as u8,
                 name: self.names(root).of(fact.path),
@@ -187,7 +189,7 @@ impl Computation<'_> {
         for part in then.iter().filter(|part| part.kind > DECLARED && part.kind != LOCATION) {
             let path = root.join(&part.name);
             let mark = match part.kind.checked_sub(FACT).and_then(Aspect::from_number) {
-                Some(aspect) => present.fact(aspect, path).map(mark_of),
+                Some(aspect) => present.fact(aspect, path, &ReadNames::new(&[])).map(mark_of),
                 None => present.content(path).map(mark_of_content),
             };
             if mark != Some(part.mark) {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use bstr::ByteSlice;
 use rustc_hash::FxHashSet;
 
+use super::ocaml::DirectStart;
 use super::{Evidence, ToolchainFiles, Word};
 use crate::exec::Cancel;
 use crate::fs::{Digest, Digester, PathId};
@@ -28,6 +29,8 @@ pub struct Invocation {
     pub preprocesses_text: bool,
     /// Added when it runs, to map the project's path away.
     pub extra_args: Vec<Word>,
+    /// If it is `ocamlfind` in front of a compiler: how to start that compiler directly.
+    pub direct: Option<DirectStart>,
     /// Every file that the command may write.
     pub outputs: Vec<PathId>,
     /// An archive that it adds to, so that the result depends on what was there.

@@ -115,6 +115,11 @@ impl Recorder {
         asking.chain(self.job.invocations[line].extra_args.iter().cloned()).collect()
     }
 
+    /// A command that does what line number `line` does, with one process less. It is not for showing or digesting.
+    pub fn direct_command(&self, line: usize) -> Option<Vec<Word>> {
+        self.job.invocations[line].direct.as_ref()?.command(&self.toolbox)
+    }
+
     pub fn amends_environment(&self) -> bool {
         self.job.relocatable
     }

@@ -10,7 +10,7 @@ use super::judge::{Effort, Halt};
 use crate::db::Record;
 use crate::engine::Outcome;
 use crate::engine::task::Task;
-use crate::evidence::{Aspect, Fact};
+use crate::evidence::{Aspect, Fact, ReadNames};
 use crate::fs::{Content, DATABASE_NAME, Digest, Digester, PathId};
 use crate::report::Reason;
 use crate::store::Present;
@@ -24,18 +24,28 @@ impl Present for Surroundings<'_> {
         self.0.content_now(path).filter(|content| !content.by_stamp)
     }
 
-    fn fact(&self, aspect: Aspect, path: PathId) -> Option<Digest> {
-        self.0.fact_now(self.1, aspect, path)
+    fn fact(&self, aspect: Aspect, path: PathId, read: &ReadNames<'_>) -> Option<Digest> {
+        self.0.fact_now(self.1, aspect, path, read)
     }
 }
 
 impl Runner<'_> {
-    pub(super) fn fact_now(&self, task: &Task, aspect: Aspect, path: PathId) -> Option<Digest> {
+    pub(super) fn fact_now(
+        &self,
+        task: &Task,
+        aspect: Aspect,
+        path: PathId,
+        read: &ReadNames<'_>,
+    ) -> Option<Digest> {
         match aspect {
             Aspect::Link => Some(Fact::link(path, &self.observer.link_target(path)?).digest),
             Aspect::Listing => {
                 let entries = self.observer.list(path).ok()?;
                 Some(self.listing_digest(task, path, entries.iter().map(|entry| &entry.name[..])))
+            }
+            Aspect::Namesakes => {
+                let entries = self.observer.list(path).unwrap_or_default();
+                Some(read.namesakes(entries.iter().map(|entry| &entry.name[..])))
             }
             Aspect::Location => Some(Fact::location(self.root).digest),
             Aspect::Presence => self.observer.exists(path).then(Digest::default),
@@ -83,13 +93,14 @@ impl Runner<'_> {
             let after = task.action.job.text();
             Err(Halt::Stale(Reason::CommandChanged { before: record.text.clone(), after }))
         };
+        let read = &ReadNames::new(&record.discovered);
         for &Fact { aspect, path, digest } in &record.facts {
             match aspect {
-                Aspect::Listing if effort == Effort::Stat => return Err(Halt::Undecided),
+                Aspect::Listing | Aspect::Namesakes if effort == Effort::Stat => return Err(Halt::Undecided),
                 Aspect::Presence if !task.action.side_outputs.contains(&path) => {}
                 Aspect::Context if task.action.context.is_none() => {}
-                _ if self.fact_now(task, aspect, path) == Some(digest) => {}
-                Aspect::Link | Aspect::Listing => {
+                _ if self.fact_now(task, aspect, path, read) == Some(digest) => {}
+                Aspect::Link | Aspect::Listing | Aspect::Namesakes => {
                     return Err(Halt::Stale(Reason::InputChanged(Target::file(path))));
                 }
                 Aspect::Location => return Err(Halt::Stale(Reason::Moved)),
@@ -104,7 +115,12 @@ impl Runner<'_> {
     }
 
     /// The facts of a job that has just ended, and whether they still hold.
-    pub(super) fn facts(&self, task: &mut Task, outcome: &Outcome) -> (Vec<Fact>, Steadiness) {
+    pub(super) fn facts(
+        &self,
+        task: &mut Task,
+        outcome: &Outcome,
+        read: &ReadNames<'_>,
+    ) -> (Vec<Fact>, Steadiness) {
         let evidence = &outcome.evidence;
         let mut facts = outcome.restored.as_ref().map(|restored| restored.facts.clone()).unwrap_or_default();
         facts.extend(evidence.links.iter().map(|(link, target)| Fact::link(*link, target)));
@@ -112,9 +128,13 @@ impl Runner<'_> {
             let digest = self.listing_digest(task, listing.dir, listing.names.iter().map(Vec::as_slice));
             facts.push(Fact { aspect: Aspect::Listing, path: listing.dir, digest });
         }
+        for listing in &evidence.searched {
+            let digest = read.namesakes(listing.names.iter().map(Vec::as_slice));
+            facts.push(Fact { aspect: Aspect::Namesakes, path: listing.dir, digest });
+        }
         let mut steadiness = Steadiness::Untouched;
         for fact in &facts {
-            if self.fact_now(task, fact.aspect, fact.path) != Some(fact.digest) {
+            if self.fact_now(task, fact.aspect, fact.path, read) != Some(fact.digest) {
                 // The result is right for the listing that the job saw, and the next run will find that changed.
                 task.report.volatile = true;
                 if fact.aspect == Aspect::Link {
@@ -126,7 +146,7 @@ impl Runner<'_> {
             facts.push(Fact::location(self.root));
         }
         for &path in task.action.side_outputs.iter().filter(|&&path| self.disk.kind(path).exists()) {
-            facts.extend(self.fact_now(task, Aspect::Presence, path).map(|digest| Fact {
+            facts.extend(self.fact_now(task, Aspect::Presence, path, read).map(|digest| Fact {
                 aspect: Aspect::Presence,
                 path,
                 digest,

@@ -9,6 +9,7 @@ use crate::db::Record;
 use crate::diagnostic::Diagnostic;
 use crate::engine::Outcome;
 use crate::engine::task::{Input, Task};
+use crate::evidence::ReadNames;
 use crate::evidence::{Aspect, Fact};
 use crate::fs::{Content, Moment, Now, sys};
 use crate::store::{Miss, MissKind};
@@ -51,7 +52,7 @@ impl Runner<'_> {
         }
         let since = sys::exact_clock().saturating_sub(times.took.as_nanos().try_into().unwrap_or(i64::MAX));
         let (discovered, steadiness) = self.discovered(task, &outcome, times.began);
-        let (facts, of_facts) = self.facts(task, &outcome);
+        let (facts, of_facts) = self.facts(task, &outcome, &ReadNames::new(&discovered));
         let mut steadiness = steadiness.max(of_facts).max(self.check_inputs(task, &outcome.rewritten));
         let may_be_stored = self.may_be_stored(task, &outcome);
         // It takes a look at every input and folder, which only a result that may travel is worth.
@@ -133,7 +134,9 @@ impl Runner<'_> {
             record.facts.push(Fact { aspect: Aspect::Context, path: task.action.directory, digest });
         }
         record.facts.retain_mut(|fact| {
-            self.fact_now(task, fact.aspect, fact.path).map(|now| fact.digest = now).is_some()
+            self.fact_now(task, fact.aspect, fact.path, &ReadNames::new(&record.discovered))
+                .map(|now| fact.digest = now)
+                .is_some()
         });
         let (command, text, inputs) =
             (Some(task.action.command), task.action.job.text(), pairs(&task.inputs));

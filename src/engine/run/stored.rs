@@ -189,7 +189,8 @@ impl Runner<'_> {
             let absent = absent.into_iter().map(|file| file.0).collect();
             let value = record.value.as_deref().map(<[u8]>::to_vec);
             let mut facts = record.facts.clone();
-            facts.retain(|fact| matches!(fact.aspect, Aspect::Link | Aspect::Listing));
+            facts
+                .retain(|fact| !matches!(fact.aspect, Aspect::Location | Aspect::Presence | Aspect::Context));
             facts.extend(outcome.evidence.path_bound.then(|| Fact::location(self.root)));
             let outcome = store::Outcome { printed, value, read, absent, facts, duration: record.duration };
             Some(store.save(computation, &outcome, began.clock))

@@ -2,16 +2,19 @@
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::directives::{Asking, DirectiveMemo, Directives, Include};
 use super::{Flags, headers_named_in};
-use crate::evidence::Evidence;
+use crate::evidence::{self, Evidence};
 use crate::exec::{Cancel, Command, PATH_SEPARATOR};
-use crate::fs::{Kind, PathId, is_absolute, sys};
+use crate::fs::{Entry, Kind, PathId, Symbol, is_absolute, is_separator, sys};
 use crate::tools::invocation::{Model, Prescan, Run};
 use crate::tools::site::{output_of, reported_path};
 use crate::tools::{Invocation, Site, Word};
+
+/// From this many directories on, one listing of each stands for all the headers that it lacks.
+const LONG_SEARCH_PATH: usize = 64;
 
 /// Where the compiler's list of headers is.
 #[derive(Clone, Copy, PartialEq)]
@@ -76,7 +79,13 @@ impl Headers {
         }
     }
 
-    fn digest_listing(&self, listing: &[u8], started: i64, evidence: &mut Evidence) -> Option<()> {
+    fn digest_listing(
+        &self,
+        listing: &[u8],
+        started: i64,
+        declared: &FxHashSet<PathId>,
+        evidence: &mut Evidence,
+    ) -> Option<()> {
         let is_scan = matches!(self.listing, Listing::Printed { .. });
         let shows_includes = self.listing == Listing::Printed { shows_includes: true };
         let mut files = vec![self.source];
@@ -89,6 +98,15 @@ impl Headers {
             return None;
         }
         let mut search = Search::new(self, &files, started, evidence);
+        if self.dirs.len() >= LONG_SEARCH_PATH {
+            // A declared input is followed by itself, and is not among the files that a record says were read.
+            for file in &files {
+                search.homes.entry(file.name()).or_default().push(file.dir());
+            }
+            for file in declared {
+                search.homes.remove(&file.name());
+            }
+        }
         for name in &self.forced {
             search
                 .follow_first(&Include { name: name.clone(), quoted: true, kind: Asking::Include }, self.cwd);
@@ -117,10 +135,10 @@ impl Headers {
         Some(())
     }
 
-    fn scan(&self, cancel: &Cancel, evidence: &mut Evidence) -> Option<()> {
+    fn scan(&self, declared: &FxHashSet<PathId>, cancel: &Cancel, evidence: &mut Evidence) -> Option<()> {
         let started = sys::file_clock();
         let (listing, _) = output_of(self.scan.as_ref()?, cancel)?;
-        self.digest_listing(&listing, started, evidence)
+        self.digest_listing(&listing, started, declared, evidence)
     }
 }
 
@@ -135,18 +153,21 @@ impl Model for Headers {
 
     fn collect(&self, run: &Run<'_>, evidence: &mut Evidence) -> Option<()> {
         let file = match self.listing {
-            Listing::Printed { .. } => return self.digest_listing(run.stdout, run.started, evidence),
+            Listing::Printed { .. } => {
+                return self.digest_listing(run.stdout, run.started, run.declared, evidence);
+            }
             Listing::Asked => run.report,
             Listing::Written(file) => Some(file),
             Listing::Scanned => None,
         };
         let listing = file.and_then(|file| std::fs::read(file.to_path_buf()).ok()).unwrap_or_default();
-        self.digest_listing(&listing, run.started, evidence).or_else(|| self.scan(run.cancel, evidence))
+        self.digest_listing(&listing, run.started, run.declared, evidence)
+            .or_else(|| self.scan(run.declared, run.cancel, evidence))
     }
 
-    fn prescan(&self, _: &FxHashSet<PathId>, cancel: &Cancel) -> Option<Prescan> {
+    fn prescan(&self, declared: &FxHashSet<PathId>, cancel: &Cancel) -> Option<Prescan> {
         let mut evidence = Evidence::default();
-        self.scan(cancel, &mut evidence)?;
+        self.scan(declared, cancel, &mut evidence)?;
         evidence.obstacle_to_storing(self.root).is_none().then_some(Prescan::Exactly(evidence))
     }
 }
@@ -164,11 +185,17 @@ struct Search<'a> {
     computing_dirs: Vec<PathId>,
     /// The directives of which no candidate is in the list, with the directories of their files.
     unmatched: Vec<(Include, PathId)>,
+    /// For a long search path: the directories of the files read, by their names.
+    homes: FxHashMap<Symbol, Vec<PathId>>,
+    /// And the folded names in each directory that has been searched.
+    listings: FxHashMap<PathId, FxHashSet<Vec<u8>>>,
 }
 
 impl<'a> Search<'a> {
     fn new(headers: &'a Headers, files: &[PathId], started: i64, evidence: &'a mut Evidence) -> Self {
         Self {
+            homes: FxHashMap::default(),
+            listings: FxHashMap::default(),
             headers,
             read: files.iter().copied().collect(),
             started,
@@ -223,6 +250,9 @@ impl<'a> Search<'a> {
 
     fn follow(&mut self, include: &Include, home: PathId) {
         let dirs = self.dirs_for(include, home);
+        if self.follow_by_listings(include, home, &dirs) {
+            return;
+        }
         let was_read = |dir: &PathId| self.read.contains(&dir.join(&include.name));
         let end = match include.kind {
             Asking::Include => dirs.iter().position(was_read),
@@ -236,6 +266,36 @@ impl<'a> Search<'a> {
             let by_project = home.is_within(self.headers.root);
             self.look_at(dir, &include.name, by_project, include.kind == Asking::Whether);
         }
+    }
+
+    /// Spares a stat and a record for each directory before the one with the header. False if it does not apply.
+    fn follow_by_listings(&mut self, include: &Include, home: PathId, dirs: &[PathId]) -> bool {
+        if self.homes.is_empty()
+            || include.kind != Asking::Include
+            || include.name.iter().any(|&byte| is_separator(byte))
+        {
+            return false;
+        }
+        let Some(homes) = self.homes.get(&Symbol::new(&include.name)) else { return false };
+        let Some(end) = dirs.iter().position(|dir| homes.contains(dir)) else { return false };
+        let (root, name) = (self.headers.root, sys::folded(&include.name));
+        for &dir in &dirs[..=end] {
+            // A remote worker is told one by one what it must lack of the installed files.
+            if !dir.is_within(root) || self.listing(dir).contains(&*name) {
+                self.look_at(dir, &include.name, home.is_within(root), false);
+            }
+        }
+        true
+    }
+
+    fn listing(&mut self, dir: PathId) -> &FxHashSet<Vec<u8>> {
+        self.listings.entry(dir).or_insert_with(|| {
+            let entries = Entry::read_all(dir).unwrap_or_default();
+            let names: Vec<Vec<u8>> = entries.into_iter().map(|entry| entry.name.into()).collect();
+            let folded = names.iter().map(|name| sys::folded(name).into_owned()).collect();
+            self.evidence.searched.push(evidence::Listing { dir, names });
+            folded
+        })
     }
 
     fn look_at(&mut self, dir: PathId, name: &[u8], by_project: bool, presence_counts: bool) {

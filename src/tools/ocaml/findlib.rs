@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use bstr::ByteSlice;
 
+use super::DirectStart;
 use crate::fs::PathId;
 use crate::tools::program::Family;
 use crate::tools::site::streams;
@@ -28,6 +29,7 @@ pub fn examine_findlib(
     args: &[Word],
     invocation: &mut Invocation,
 ) -> Option<()> {
+    let (all_args, is_genuine) = (args, invocation.doubt.is_none());
     let (toolchain, args) = args.split_at(if args.len() > 2 && args[0] == b"-toolchain" { 2 } else { 0 });
     let (tool, args) = args.split_first()?;
     if tool == b"ocamlmklib" {
@@ -54,6 +56,10 @@ pub fn examine_findlib(
     let understood = !passed.windows(2).any(is_package_path);
     invocation.path_bound |= added.iter().any(|word| site.names_root(word));
     site.examine(&[std::slice::from_ref(compiler), &passed, added].concat(), invocation);
+    // A toolchain also changes the compiler's environment.
+    if is_genuine && toolchain.is_empty() {
+        invocation.direct = DirectStart::new(site, program, all_args, expansion.installed.digest());
+    }
     understood.then_some(())
 }
 
@@ -113,7 +119,7 @@ fn requirements(meta: &[u8]) -> Vec<Word> {
 }
 
 /// Splits the line that `-only-show` prints, in which a word with spaces is in double quotes.
-fn shown_words(line: &[u8]) -> Vec<Word> {
+pub(super) fn shown_words(line: &[u8]) -> Vec<Word> {
     let (mut words, mut quoted) = (vec![Word::new()], false);
     let mut bytes = line.iter().copied();
     while let Some(byte) = bytes.next() {

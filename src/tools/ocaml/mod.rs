@@ -3,6 +3,7 @@
 //! Installed interfaces are part of a compile's identity, a directory at a time. What it read of any other
 //! directory is taken from the lists of imports in its output.
 
+mod direct;
 mod findlib;
 mod flags;
 mod generators;
@@ -12,6 +13,7 @@ mod listings;
 mod marshal;
 mod toolchain;
 
+pub use direct::DirectStart;
 pub use findlib::{Expansion, examine_findlib};
 use flags::{Flags, Goal, Source};
 pub use generators::{Generator, examine_dep, examine_generator, examine_mklib};
