@@ -39,7 +39,7 @@ impl Present for Now {
         content(path)
     }
 
-    fn fact(&self, aspect: Aspect, path: PathId) -> Option<Digest> {
+    fn fact(&self, aspect: Aspect, path: PathId, _: &crate::evidence::ReadNames<'_>) -> Option<Digest> {
         (aspect == Aspect::Location).then(|| Fact::location(path).digest)
     }
 }
