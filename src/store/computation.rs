@@ -43,14 +43,18 @@ pub trait Present {
     fn fact(&self, aspect: Aspect, path: PathId, read: &ReadNames<'_>) -> Option<Digest>;
 }
 
-/// For a computation that discovers only files.
+/// For a computation outside the engine, which lists no folders.
 impl Present for Observer {
     fn content(&self, path: PathId) -> Option<Content> {
         Observer::content(self, path).ok()
     }
 
     fn fact(&self, aspect: Aspect, path: PathId, _: &ReadNames<'_>) -> Option<Digest> {
-        (aspect == Aspect::Location).then(|| Fact::location(path).digest)
+        match aspect {
+            Aspect::Link => Some(Fact::link(path, &self.link_target(path)?).digest),
+            Aspect::Location => Some(Fact::location(path).digest),
+            Aspect::Listing | Aspect::Namesakes | Aspect::Presence | Aspect::Context => None,
+        }
     }
 }
 

@@ -96,6 +96,10 @@ impl Store {
         self.search.get_or_init(|| PathSearch::new(policy.top.unwrap_or(self.root)))
     }
 
+    pub fn is_used(&self) -> bool {
+        self.mode != Mode::Off
+    }
+
     /// Whether [`Self::restore`] can find anything.
     pub fn restores(&self) -> bool {
         matches!(self.mode, Mode::On | Mode::Read)

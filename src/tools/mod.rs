@@ -182,6 +182,10 @@ impl Toolbox {
         Some(obstacle)
     }
 
+    pub fn can_trace(&self) -> bool {
+        self.settings().tracing != Tracing::Never && Trace::obstacle().is_none()
+    }
+
     /// What to tell the user, once, when a job should have been traced and could not be.
     pub fn take_notice(&self) -> Option<String> {
         if !self.was_refused.load(Ordering::Relaxed) || self.told_of_refusal.swap(true, Ordering::Relaxed) {

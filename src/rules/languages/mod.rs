@@ -6,6 +6,7 @@ mod generated;
 mod hooks;
 mod modules;
 mod objects;
+mod probe;
 mod products;
 mod profile;
 mod shipped;
@@ -26,6 +27,14 @@ pub static BUILTINS: &[Builtin] = &[
         "$(omk-needs-header-scan compiler, scanner)\n\
          For `build/C`: false if the compiler reports its headers and none of them can have a rule.",
         generated::needs_header_scan,
+    ),
+    Builtin::pure(
+        "omk-probe",
+        Arity::exactly(3),
+        "$(omk-probe command, source, program)\n\
+         For `configure/Configure`: whether `command` compiles `source`, by the store's word if it has one. \
+         `program` is what must be there afterwards, if anything.",
+        probe::probe,
     ),
     Builtin::pure(
         "omk-is-standard",
