@@ -19,7 +19,9 @@ fn main() {
     let mut trials = Vec::new();
     for path in if under_wine.is_some() { portable_case_files(&top) } else { case_files(&top) } {
         let case = Case::parse(&std::fs::read_to_string(&path).unwrap());
-        if !(case.differs && other_tool.as_deref() == Some("omake")) {
+        let lacks_ocaml_5 =
+            path.starts_with(top.join("ocaml5")) && std::env::var_os("CASES_OCAML5").is_none();
+        if !(lacks_ocaml_5 || case.differs && other_tool.as_deref() == Some("omake")) {
             let name = path.strip_prefix(&top).unwrap().with_extension("");
             trials.push(case.into_trial(name.display().to_string(), tool.clone()));
         }

@@ -8,6 +8,7 @@ mod command;
 mod env;
 mod interrupt;
 mod overlay;
+mod program_names;
 mod status;
 mod stream;
 #[cfg(all(test, unix))]
@@ -33,6 +34,7 @@ pub use os::affordable_jobs;
 pub use os::exit;
 pub use os::{PATH_SEPARATOR, ProcessGroup, die_of, send_signal, signal_number, take_over_terminal};
 pub use overlay::{draw_overlay, erase_overlay};
+pub use program_names::{Backend, Binutil, Family, Generator};
 pub use status::{Signal, Status};
 #[cfg(not(unix))]
 pub use std::process::exit;

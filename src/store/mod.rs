@@ -249,14 +249,21 @@ impl Store {
             return Saved::default();
         }
         let policy = computation.policy;
-        let (mut stored, found) = match self.capture(computation, outcome, started) {
+        let (mut stored, mut found) = match self.capture(computation, outcome, started) {
             Ok(captured) => captured,
             Err(refusal) => return Saved { refusal: Some(refusal), ..Saved::default() },
         };
         let mut texts = outcome.printed.iter().map(|(_, text)| text).chain(&outcome.value);
         // A compiler that we know writes the path only if a flag says so. Any other program may.
-        let may_hide_path =
-            found.has_archive || found.has_compressed_part && (policy.embeds_path || !policy.is_understood);
+        let may_write_path = policy.embeds_path || !policy.is_understood;
+        if may_write_path && found.has_marshalled && !found.names_root {
+            for bytes in
+                computation.all_outputs().iter().filter_map(|output| std::fs::read(output.to_path_buf()).ok())
+            {
+                self.search(policy).inspect_marshalled(&bytes, &mut found);
+            }
+        }
+        let may_hide_path = found.has_archive || found.has_compressed_part && may_write_path;
         let is_bound = policy.path_bound
             || outcome.facts.iter().any(|fact| fact.aspect == Aspect::Location)
             || found.names_root

@@ -1,14 +1,19 @@
 //! Whether an output holds the checkout's path.
 
+use std::io::Read;
+
 use memchr::memmem::{self, Finder};
+use ruzstd::decoding::StreamingDecoder;
 
 use crate::fs::{PathId, bytes_of};
 
 /// How files start whose content cannot be searched: gzip, zip, PDF, xz, zstd and bzip2.
-const COMPRESSED_FILES: [&[u8]; 6] =
-    [b"\x1f\x8b", b"PK\x03\x04", b"%PDF", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"BZh"];
-/// What marks compressed parts of a compiler's output: a marshalled value of OCaml 5, and sections of GCC's.
-const COMPRESSED_PARTS: [&[u8]; 3] = [b"\x84\x95\xa6\xbd", b".gnu.lto_", b".zdebug_"];
+const COMPRESSED_FILES: [&[u8]; 6] = [b"\x1f\x8b", b"PK\x03\x04", b"%PDF", b"\xfd7zXZ", ZSTD, b"BZh"];
+/// The names of compressed sections in what GCC writes.
+const COMPRESSED_PARTS: [&[u8]; 2] = [b".gnu.lto_", b".zdebug_"];
+/// How a compressed value of OCaml 5 starts. The next byte has the length of its header.
+const MARSHALLED: &[u8] = b"\x84\x95\xa6\xbd";
+const ZSTD: &[u8] = b"\x28\xb5\x2f\xfd";
 const SHF_COMPRESSED: u64 = 0x800;
 
 pub struct PathSearch {
@@ -24,6 +29,8 @@ pub struct Findings {
     pub has_archive: bool,
     /// Part of a compiler's output is.
     pub has_compressed_part: bool,
+    /// There is something for [`PathSearch::inspect_marshalled`].
+    pub has_marshalled: bool,
 }
 
 impl PathSearch {
@@ -58,6 +65,22 @@ impl PathSearch {
         findings.has_compressed_part |=
             COMPRESSED_PARTS.iter().any(|mark| memmem::find(piece, mark).is_some());
         findings.has_compressed_part |= is_first && has_compressed_section(piece);
+        findings.has_marshalled |= memmem::find(piece, MARSHALLED).is_some();
+    }
+
+    /// Unpacks the compressed values in a whole file of OCaml's, and searches those.
+    pub fn inspect_marshalled(&self, file: &[u8], findings: &mut Findings) {
+        for at in memmem::find_iter(file, MARSHALLED) {
+            let header = file.get(at + MARSHALLED.len()).map_or(0, |&length| usize::from(length & 0x3f));
+            let Some(packed) = file.get(at + header..).filter(|packed| packed.starts_with(ZSTD)) else {
+                continue;
+            };
+            let mut value = Vec::new();
+            match StreamingDecoder::new(packed).map(|mut decoder| decoder.read_to_end(&mut value)) {
+                Ok(Ok(_)) => findings.names_root |= self.finds(&value),
+                _ => findings.has_compressed_part = true,
+            }
+        }
     }
 }
 

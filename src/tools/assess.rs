@@ -138,7 +138,15 @@ fn removed_by(argv: &[Word]) -> Option<&[Word]> {
 
 /// Whether `command` only moves files about or prints, as goes with a compiler's call.
 fn is_housekeeping(command: &Simple) -> bool {
-    command.alias_name().is_some_and(|name| among(name, "rm cp mv mkdir chmod cat echo ln-or-cp"))
+    command.alias_name().is_some_and(|name| among(name, "rm cp mv mkdir chmod cat echo ln-or-cp cd true"))
+}
+
+/// The command's program, or the one behind a launcher such as `ccache`.
+fn compiler_of(command: &Simple) -> &crate::shell::Word {
+    match &command.words[..] {
+        [launcher, program, ..] if Family::of(&launcher.text) == Family::Launcher => program,
+        _ => &command.words[0],
+    }
 }
 
 /// Whether the names of the programs alone allow for [`Toolbox::calls_only_compilers`]. This is quick.
@@ -146,7 +154,7 @@ pub fn may_call_only_compilers<'p>(pipelines: impl Iterator<Item = &'p Pipeline>
     let mut calls_one = false;
     for pipeline in pipelines {
         for command in pipeline.commands() {
-            if Family::of(&command.words[0].text).is_known_by_name() {
+            if Family::of(&compiler_of(command).text).is_known_by_name() {
                 calls_one = true;
             } else if !is_housekeeping(command) {
                 return false;
@@ -162,7 +170,7 @@ impl Toolbox {
         lines.iter().all(|line| {
             let site = Site { toolbox: self, cwd: line.cwd, env: line.env, observer };
             line.pipeline.commands().into_iter().all(|command| {
-                let is_installed = || site.find_program(&command.words[0].argument(), &[]).real;
+                let is_installed = || site.find_program(&compiler_of(command).argument(), &[]).real;
                 is_housekeeping(command)
                     || is_installed().is_some_and(|program| !program.is_within(self.root))
             })

@@ -5,16 +5,8 @@ use rustc_hash::FxHashSet;
 
 use super::invocation::{Model, Named, Prescan, Run};
 use super::{Evidence, Invocation, Site, Word, among, starts_among};
-use crate::exec::Cancel;
+use crate::exec::{Binutil, Cancel};
 use crate::fs::PathId;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Binutil {
-    Ar,
-    Ranlib,
-    As,
-    Ld,
-}
 
 pub fn examine(site: &Site<'_>, tool: Binutil, args: &[Word], invocation: &mut Invocation) -> Option<()> {
     let (output, inputs) = match tool {

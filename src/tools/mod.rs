@@ -242,7 +242,8 @@ impl Site<'_> {
         if is_compiler
             && !understood
             && let [name, args @ ..] = argv
-            && !matches!(Family::of(name), Family::Msvc | Family::Tcc)
+            && !Family::of(name).is_microsofts()
+            && Family::of(name) != Family::Tcc
             && let Some(&program) = self.find_program(name, &[]).installed.files.first()
             && !ocaml::guess(self, args, invocation)
         {
@@ -273,7 +274,9 @@ impl Site<'_> {
                 invocation.doubt(format!("omk has no model of {shown}"));
                 // A launcher such as `ccache`, in front of a tool that we know.
                 let launches = args.first().is_some_and(|word| Family::of(word).is_compiler());
-                return family == Family::Unknown && launches && self.examine(args, invocation);
+                return matches!(family, Family::Unknown | Family::Launcher)
+                    && launches
+                    && self.examine(args, invocation);
             }
         };
         if understood.is_none() {

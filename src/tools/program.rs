@@ -1,91 +1,39 @@
-//! Which tool a name stands for, which file runs under that name, and whether that file is the tool itself.
+//! Which file runs under a name, and whether that file is the tool itself.
 
 use std::io::Read;
 use std::sync::Arc;
 
 use bstr::ByteSlice;
 
-use super::binutils::Binutil;
-use super::ocaml::{Backend, Generator};
-use super::{Invocation, Site, ToolchainFiles, Word, among, environment, starts_among};
+use super::{Invocation, Site, ToolchainFiles, Word, environment};
+pub use crate::exec::Family;
 use crate::exec::{PATH_SEPARATOR, program_candidates};
 use crate::fs::{Observer, PathId, bytes_of, is_separator};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Family {
-    /// GCC or Clang.
-    Gcc,
-    Binutil(Binutil),
-    OCaml(Backend),
-    Ocamlfind,
-    Ocamldep,
-    Generator(Generator),
-    /// Known by the variables that they read, and no further.
-    Msvc,
-    Tcc,
-    /// Preprocessors and parser generators.
-    OtherGenerator,
-    Ocamlmklib,
-    OtherOCaml,
-    Unknown,
-}
 
 const C_VARIABLES: &str = "CPATH C_INCLUDE_PATH CPLUS_INCLUDE_PATH OBJC_INCLUDE_PATH LIBRARY_PATH COMPILER_PATH \
     GCC_EXEC_PREFIX SOURCE_DATE_EPOCH DEPENDENCIES_OUTPUT SUNPRO_DEPENDENCIES CCC_OVERRIDE_OPTIONS SDKROOT \
     MACOSX_DEPLOYMENT_TARGET LD_RUN_PATH LDEMULATION GNUTARGET";
 
 impl Family {
-    /// Takes `x86_64-linux-gnu-gcc-12`, `ocamlopt.opt` and `cl.exe` for what they are.
-    pub fn of(program: &[u8]) -> Self {
-        let name = program.rsplit(|&byte| is_separator(byte)).next().unwrap_or_default().to_ascii_lowercase();
-        let strip = |name, suffix: &str| <[u8]>::strip_suffix(name, suffix.as_bytes()).unwrap_or(name);
-        let name = [".exe", ".opt", ".byte"].into_iter().fold(&name[..], strip);
-        let is_version = |part: &[u8]| part.iter().all(|&byte| byte.is_ascii_digit() || byte == b'.');
-        let last =
-            name.rsplit(|&byte| byte == b'-').find(|part| !is_version(part) && !among(part, "posix win32"));
-        match last.unwrap_or_default() {
-            b"gcc" | b"g++" | b"cc" | b"c++" | b"clang" | b"clang++" => Self::Gcc,
-            b"ar" => Self::Binutil(Binutil::Ar),
-            b"ranlib" => Self::Binutil(Binutil::Ranlib),
-            b"as" => Self::Binutil(Binutil::As),
-            b"ld" | b"ld.bfd" => Self::Binutil(Binutil::Ld),
-            b"ocamlc" => Self::OCaml(Backend::Bytecode),
-            b"ocamlopt" => Self::OCaml(Backend::Native),
-            b"ocamlfind" => Self::Ocamlfind,
-            b"ocamldep" => Self::Ocamldep,
-            b"ocamllex" => Self::Generator(Generator::Lex),
-            b"ocamlyacc" => Self::Generator(Generator::Yacc),
-            b"menhir" => Self::Generator(Generator::Menhir),
-            b"cl" | b"link" | b"lib" | b"ml" | b"ml64" => Self::Msvc,
-            b"tcc" => Self::Tcc,
-            b"cpp" | b"bison" | b"flex" | b"cppo" => Self::OtherGenerator,
-            name if starts_among(name, "camlp4 camlp5") => Self::OtherGenerator,
-            b"ocamlmklib" => Self::Ocamlmklib,
-            b"ocamlmktop" | b"ocamlcp" | b"ocamloptp" => Self::OtherOCaml,
-            _ => Self::Unknown,
-        }
-    }
-
     pub fn is_compiler(self) -> bool {
         matches!(self, Self::Gcc | Self::OCaml(_) | Self::Ocamlfind)
     }
 
-    pub fn is_ocaml(self) -> bool {
-        matches!(
-            self,
-            Self::OCaml(_) | Self::Ocamlfind | Self::Ocamldep | Self::Ocamlmklib | Self::OtherOCaml
-        )
-    }
-
     /// Whether the name is enough to tell a compiler's tool. Microsoft's `link` and `lib` could be anything.
     pub fn is_known_by_name(self) -> bool {
-        !matches!(self, Self::Unknown | Self::Msvc)
+        !matches!(self, Self::Unknown | Self::Launcher) && !self.is_microsofts()
     }
 
     /// The variables that can reach the result. Those that only reword messages are not among them.
     pub fn variables(self) -> &'static str {
         match self {
-            Self::Gcc | Self::Tcc | Self::OtherGenerator | Self::Unknown => C_VARIABLES,
+            Self::Gcc
+            | Self::Tcc
+            | Self::OtherC
+            | Self::OtherGnu
+            | Self::OtherGenerator
+            | Self::Launcher
+            | Self::Unknown => C_VARIABLES,
             Self::Binutil(_) => "SOURCE_DATE_EPOCH ZERO_AR_DATE GNUTARGET LDEMULATION",
             Self::OCaml(_) | Self::Ocamldep | Self::Ocamlmklib | Self::OtherOCaml => {
                 "OCAMLLIB CAMLLIB OCAMLPARAM BUILD_PATH_PREFIX_MAP"
@@ -94,7 +42,9 @@ impl Family {
                 "OCAMLPATH OCAMLFIND_CONF OCAMLFIND_TOOLCHAIN OCAMLFIND_COMMANDS OCAMLLIB CAMLLIB"
             }
             Self::Generator(_) => "MENHIR_STDLIB",
-            Self::Msvc => "CL _CL_ INCLUDE EXTERNAL_INCLUDE LIB LIBPATH LINK _LINK_ ML",
+            Self::MsvcCompiler | Self::MsvcTool => {
+                "CL _CL_ INCLUDE EXTERNAL_INCLUDE LIB LIBPATH LINK _LINK_ ML"
+            }
         }
     }
 }
@@ -151,7 +101,7 @@ impl Program {
             if is_shell_script(&head) {
                 mentions.extend(environment::mentioned_in(&observer.read(path).unwrap_or_default()));
             }
-            if family == Family::Unknown || is_genuine(path, &head, family) {
+            if matches!(family, Family::Unknown | Family::Launcher) || is_genuine(path, &head, family) {
                 real = Some(path);
                 break;
             }
@@ -211,29 +161,6 @@ impl Site<'_> {
         invocation.doubt(format!("it runs `{}`", line.as_bstr()));
         if let Some(name) = line.fields().next() {
             self.program(name, invocation);
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::{Backend, Binutil, Family};
-
-    #[test]
-    fn names_are_known_through_prefixes_and_versions() {
-        for name in [
-            "cc",
-            "/usr/bin/x86_64-linux-gnu-gcc-12",
-            "clang++-15.0",
-            "x86_64-w64-mingw32-g++-posix",
-            "GCC.EXE",
-        ] {
-            assert_eq!(Family::of(name.as_bytes()), Family::Gcc, "{name}");
-        }
-        assert_eq!(Family::of(b"ocamlopt.opt"), Family::OCaml(Backend::Native));
-        assert_eq!(Family::of(b"llvm-ar"), Family::Binutil(Binutil::Ar));
-        for name in ["ccache", "mycc", "gcc/wrap", "", "12"] {
-            assert_eq!(Family::of(name.as_bytes()), Family::Unknown, "{name}");
         }
     }
 }

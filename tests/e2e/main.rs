@@ -24,6 +24,7 @@ mod terminal;
 mod cli;
 mod differential;
 mod engine;
+mod evidence;
 mod library;
 mod model;
 mod ninja;
@@ -42,6 +43,7 @@ fn main() {
         cli::tests(),
         differential::tests(),
         engine::tests(),
+        evidence::tests(),
         library::tests(),
         model::tests(),
         ninja::tests(),

@@ -4,12 +4,10 @@ use bstr::ByteSlice;
 use serde_json::{Value, json};
 
 use crate::cli::options::is_among;
+use crate::exec::Family;
 use crate::fs::PathId;
 use crate::report::{BuildGraph, Invocation};
 
-const COMPILERS: &[&str] =
-    &["cc", "c++", "gcc", "g++", "clang", "clang++", "cl", "tcc", "icc", "icx", "nvcc"];
-const LAUNCHERS: &[&str] = &["ccache", "sccache", "distcc"];
 const SOURCE_EXTENSIONS: &[&str] = &["c", "cc", "cpp", "cxx", "c++", "C", "m", "mm", "cu"];
 /// Options whose next word is not a file to compile, whatever its name.
 const OPTIONS_WITH_FILES: &[&str] = &["-o", "-include", "-MF", "-MT", "-MQ"];
@@ -40,10 +38,9 @@ fn absolute(path: PathId) -> String {
 /// A known compiler, or any program that is called like one.
 fn compiles(words: &[Vec<u8>]) -> bool {
     let mut names = words.iter().map(|word| word.rsplit(|byte| b"/\\".contains(byte)).next().unwrap_or(word));
-    let Some(program) = names.find(|name| !is_among(name, LAUNCHERS)) else { return false };
+    let Some(program) = names.find(|name| Family::of(name) != Family::Launcher) else { return false };
     let has = |option: &str| words.iter().any(|word| word == option.as_bytes());
-    // As in `x86_64-w64-mingw32-gcc-12.exe`.
-    let is_known = program.split(|byte| b"-.".contains(byte)).any(|part| is_among(part, COMPILERS));
+    let is_known = Family::of(program).compiles_c();
     let only_preprocesses = has("-E") || has("-M") || has("-MM");
     !only_preprocesses && (is_known || has("-c") && has("-o") && !program.starts_with(b"ocaml"))
 }

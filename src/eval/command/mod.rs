@@ -71,7 +71,10 @@ pub fn digest(cx: &mut Cx<'_>, pipeline: &Pipeline, digester: &mut Digester) -> 
 /// Whether the line calls an alias, as opposed to programs and built-in commands alone.
 pub fn calls_alias(cx: &mut Cx<'_>, pipeline: &Pipeline) -> Result<bool> {
     for name in pipeline.commands().into_iter().filter_map(Simple::alias_name) {
-        if matches!(host::meaning(cx, name)?, Meaning::Alias) {
+        // These two are methods of `Shell`, but use no file.
+        let is_plain =
+            |method| matches!(method, Some(Value::Builtin(builtin)) if matches!(builtin.name, "cd" | "true"));
+        if matches!(host::meaning(cx, name)?, Meaning::Alias) && !is_plain(host::method(cx, name)?) {
             return Ok(true);
         }
     }

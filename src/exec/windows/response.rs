@@ -9,6 +9,7 @@ use std::path::Path;
 use tempfile::TempPath;
 
 use super::quote;
+use crate::exec::Family;
 use crate::fs::{bytes_of, os_string};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -18,20 +19,15 @@ pub enum Dialect {
     OCaml,
 }
 
-const PROGRAMS: [(Dialect, &str); 3] = [
-    (Dialect::Microsoft, "cl link lib ml ml64 clang-cl lld-link llvm-lib"),
-    (Dialect::Gnu, "gcc g++ cc c++ cpp clang clang++ gfortran as ld ar ranlib"),
-    (Dialect::OCaml, "ocamlc ocamlopt ocamldep"),
-];
-
 impl Dialect {
     /// Also knows a program under a name such as `x86_64-w64-mingw32-gcc-12.exe` or `ocamlc.opt.exe`.
     pub fn of(program: &Path) -> Option<Dialect> {
-        let stem = program.file_stem()?.to_str()?.to_ascii_lowercase();
-        let named =
-            |name: &str| PROGRAMS.iter().find(|(_, names)| names.split(' ').any(|known| known == name));
-        let by_part = || stem.split(['-', '.']).filter_map(named).find(|known| known.0 != Dialect::Microsoft);
-        named(&stem).or_else(by_part).map(|known| known.0)
+        match Family::of(program.as_os_str().as_encoded_bytes()) {
+            Family::MsvcCompiler | Family::MsvcTool => Some(Dialect::Microsoft),
+            Family::Gcc | Family::Binutil(_) | Family::OtherGnu => Some(Dialect::Gnu),
+            Family::OCaml(_) | Family::Ocamldep => Some(Dialect::OCaml),
+            _ => None,
+        }
     }
 
     fn encode(self, arguments: &[Vec<u8>]) -> Vec<u8> {

@@ -25,13 +25,17 @@ pub fn probe(cx: &mut Cx<'_>, args: &[Value]) -> Result<Value> {
     let project = &RuleHost::of(cx)?.project;
     let (source, program) = (cx.path(&args[1])?, cx.paths(&args[2])?.first().copied());
     let Some((_, pipeline)) = command::read(cx, &args[0])? else { return Ok(Value::FALSE) };
-    let words = pipeline.as_simple().filter(|simple| simple.redirections.is_empty() && simple.variables.is_empty());
-    let (Some(words), Some(store), false) =
-        (words.and_then(|simple| simple.argv()), project.engine.settings().store, command::calls_alias(cx, &pipeline)?)
-    else {
+    let words =
+        pipeline.as_simple().filter(|simple| simple.redirections.is_empty() && simple.variables.is_empty());
+    let (Some(words), Some(store), false) = (
+        words.and_then(|simple| simple.argv()),
+        project.engine.settings().store,
+        command::calls_alias(cx, &pipeline)?,
+    ) else {
         return Ok(Value::bool(run(cx, &pipeline, None)?.success()));
     };
-    let (cwd, env, folder, observer) = (cx.cwd(), command::environment(cx)?, source.dir(), cx.observer().unrecorded());
+    let (cwd, env, folder, observer) =
+        (cx.cwd(), command::environment(cx)?, source.dir(), cx.observer().unrecorded());
     let request = Request {
         lines: &[Line { pipeline: &pipeline, cwd, env: &env }],
         env: &env,
@@ -44,12 +48,15 @@ pub fn probe(cx: &mut Cx<'_>, args: &[Value]) -> Result<Value> {
         variables: None,
     };
     let assessment = project.toolbox.assess(&request, &observer);
-    let Some(policy) = assessment.policy.as_ref().filter(|_| store.is_used() && project.toolbox.can_trace()) else {
+    let Some(policy) = assessment.policy.as_ref().filter(|_| store.is_used() && project.toolbox.can_trace())
+    else {
         return Ok(Value::bool(run(cx, &pipeline, None)?.success()));
     };
     let mut key = Digester::new();
     key.bytes("probe").digest(assessment.identity).tag(program.is_some().into());
-    key.content(observer.content(source).map_err(|error| Error::new(format!("cannot read {source}: {error}")))?);
+    key.content(
+        observer.content(source).map_err(|error| Error::new(format!("cannot read {source}: {error}")))?,
+    );
     // The folder's name is new each time.
     let spellings = [folder.to_bytes(), folder.relative_to(cwd)];
     for word in &words {
@@ -84,13 +91,17 @@ pub fn probe(cx: &mut Cx<'_>, args: &[Value]) -> Result<Value> {
     }
     let value = match (status, program) {
         (Status::SUCCESS, None) => Some(vec![COMPILES]),
-        (Status::SUCCESS, Some(program)) => std::fs::read(program.to_path_buf()).ok().map(|bytes| [vec![COMPILES], bytes].concat()),
+        (Status::SUCCESS, Some(program)) => {
+            std::fs::read(program.to_path_buf()).ok().map(|bytes| [vec![COMPILES], bytes].concat())
+        }
         (Status::Exited(1), _) => Some(vec![FAILS]),
         // A crash says nothing of the machine.
         _ => None,
     };
     if value.is_some()
-        && let Some(outcome) = recorder.finish(&[], &[]).and_then(|evidence| outcome_of(evidence, clock, project.root, &observer))
+        && let Some(outcome) = recorder
+            .finish(&[], &[])
+            .and_then(|evidence| outcome_of(evidence, clock, project.root, &observer))
     {
         store.save(&job, &Outcome { value, duration: began.elapsed(), ..outcome }, clock);
     }
@@ -106,7 +117,10 @@ fn run(cx: &mut Cx<'_>, pipeline: &Pipeline, recorder: Option<&Recorder>) -> Res
     if let Some(recorder) = recorder {
         interp.cancel = recorder.cancel().clone();
         recorder.amend_environment(scope.env_mut());
-        pipeline = pipeline.as_simple().map(|simple| simple.with_arguments(recorder.extra_args(0))).unwrap_or(pipeline);
+        pipeline = pipeline
+            .as_simple()
+            .map(|simple| simple.with_arguments(recorder.extra_args(0)))
+            .unwrap_or(pipeline);
     }
     match command::execute(&mut interp.enter(&scope), &pipeline) {
         Ok(Status::Cancelled) => Err(Error::fatal(command::INTERRUPTED)),

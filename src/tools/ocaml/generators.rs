@@ -1,14 +1,8 @@
 //! The OCaml tools that read only their sources: `ocamldep -modules`, `ocamllex`, `ocamlyacc` and `menhir`.
 
+use crate::exec::Generator;
 use crate::tools::invocation::Named;
 use crate::tools::{Invocation, Site, Word, among, split_extension};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Generator {
-    Lex,
-    Yacc,
-    Menhir,
-}
 
 /// Without `-modules` its answer depends on which files there are.
 pub fn examine_dep(site: &Site<'_>, args: &[Word], invocation: &mut Invocation) -> Option<()> {

@@ -16,7 +16,7 @@ mod toolchain;
 pub use direct::DirectStart;
 pub use findlib::{Expansion, examine_findlib};
 use flags::{Flags, Goal, Source};
-pub use generators::{Generator, examine_dep, examine_generator, examine_mklib};
+pub use generators::{examine_dep, examine_generator, examine_mklib};
 use imports::Imports;
 pub use imports::spellings as module_file_names;
 use link::Objects;
@@ -25,15 +25,9 @@ pub use toolchain::Toolchain;
 
 use super::invocation::Named;
 use super::{Invocation, MAPPED_ROOT, Site, Word, with_extension};
-use crate::exec::Env;
+use crate::exec::{Backend, Env};
 use crate::fs::PathId;
 use crate::store::quoted;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Backend {
-    Bytecode,
-    Native,
-}
 
 /// The directories in which the compiler looks for modules, in order.
 #[derive(Clone)]
