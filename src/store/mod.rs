@@ -40,6 +40,7 @@ use record::{Body, Entry, Item, Node, ReadList, Record};
 pub use settings::{Keep, Mode, RemoteSettings, StoreSettings, parse_size, show_size};
 use storage::Storage;
 use summaries::Summaries;
+pub use temporary::PREFIX as TEMPORARY_PREFIX;
 
 use crate::counters::Counter;
 use crate::evidence::{Aspect, Fact};

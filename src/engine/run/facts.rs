@@ -13,7 +13,7 @@ use crate::engine::task::Task;
 use crate::evidence::{Aspect, Fact, ReadNames};
 use crate::fs::{Content, DATABASE_NAME, Digest, Digester, PathId};
 use crate::report::Reason;
-use crate::store::Present;
+use crate::store::{Present, TEMPORARY_PREFIX};
 use crate::target::{Target, TargetKind};
 
 /// The world as one task finds it.
@@ -56,9 +56,10 @@ impl Runner<'_> {
     /// The files of rules that this one does not wait for come and go in no fixed order, and so do not count.
     fn listing_digest<'n>(&self, task: &Task, dir: PathId, names: impl Iterator<Item = &'n [u8]>) -> Digest {
         let (awaited, mut digester) = (self.awaited_files(task), Digester::new());
-        for name in
-            names.filter(|name| !name.starts_with(DATABASE_NAME.as_bytes()) && *name != b"__pycache__")
-        {
+        let is_omks = |name: &[u8]| {
+            [DATABASE_NAME, TEMPORARY_PREFIX].iter().any(|start| name.starts_with(start.as_bytes()))
+        };
+        for name in names.filter(|name| !is_omks(name) && *name != b"__pycache__") {
             let path = dir.join(name);
             let is_built = task.files_and_side_outputs().any(|own| own == path)
                 || self.database.made(path).is_some()
