@@ -15,6 +15,8 @@ use crate::evidence::{Evidence, Grade, Surroundings};
 use crate::exec::{Accesses, Cancel, Env, Incident, Trace};
 use crate::fs::{PathId, sys};
 
+const LARGE_FILE: u64 = 4 << 20;
+
 /// Run the commands under [`Self::cancel`], each with its [`Self::extra_args`], until [`Self::finish`] is content.
 pub struct Recorder {
     toolbox: Arc<Toolbox>,
@@ -207,7 +209,11 @@ impl Recorder {
     fn traced(&self, trace: &Trace) -> Evidence {
         let outputs = self.job.outputs.iter().flat_map(|&output| trace.places_of(output)).collect();
         let mut accesses = trace.accesses();
-        ocaml::replace_load_path_listings(&mut accesses, self.job.cwd);
+        ocaml::replace_load_path_listings(&mut accesses, self.job.cwd, self.started);
+        // A driver asks whether programs such as `lto1` are there. To read them all would cost more than a compile.
+        accesses
+            .examined
+            .retain(|&path| path.is_within(self.toolbox.top) || sys::stamp(path).size < LARGE_FILE);
         let compiles_c = accesses.read.iter().any(|file| gcc::is_compiler_proper(file.name().bytes()));
         let surroundings = Surroundings {
             root: self.toolbox.root,

@@ -27,14 +27,17 @@ CMXS_ENABLED = true
 MENHIR_ENABLED = true
 OCAMLFLAGS += -g -bin-annot
 INCLUDES += $(OCAMLLIB)
-LDFLAGS += -lm
 section
     OCAMLOPTFLAGS += -for-pack Whole
     part.cmx part.o part.cmi part.cmo:
 OCamlPackage(whole, part)
 .DEFAULT: $(OCamlMixedLibrary kit, lexer grammar, stubs) $(StaticCObject merged, stubs) $(DynamicCLibrary shared, plain)
 OCAML_LIBS = kit
+LDFLAGS += -lm
 .DEFAULT: $(OCamlProgram prog, main whole) $(CXXProgram tool, tool plain)
+OCAML_BYTE_LINK_FLAGS =
+OCAML_LIBS =
+.DEFAULT: $(OCamlProgram portable, whole)
 ";
 
 fn reports_have_all_that_a_trace_has() {

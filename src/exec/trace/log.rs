@@ -12,6 +12,7 @@ use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use super::{Accesses, Incident, Listed, Use};
+use crate::exec::Family;
 use crate::fs::{PathId, bytes_of, os_string};
 
 /// The kernel's limit on the links in one path.
@@ -47,6 +48,8 @@ struct Node {
 pub struct Log {
     nodes: IndexMap<Vec<u8>, Node, FxBuildHasher>,
     listed: Vec<Listed>,
+    load_path: Vec<PathId>,
+    listings_seen: FxHashSet<(PathId, u32)>,
     climbed: FxHashSet<(Vec<u8>, Vec<u8>)>,
     pub incidents: Vec<Incident>,
 }
@@ -207,8 +210,14 @@ impl Log {
             return;
         }
         let Some(dir) = PathId::absolute(&[&text[..], b"/"].concat()) else { return };
-        if !self.listed.iter().any(|listed| (listed.dir, listed.process) == (dir, process)) {
-            self.listed.push(Listed { dir, names: names_in(&text), process, program: program() });
+        if !self.listings_seen.insert((dir, process)) {
+            return;
+        }
+        // These list their whole load path as they start, which would double their cost if we did too.
+        if Family::of(&program()).is_ocaml() && !text.ends_with(b".conf.d") {
+            self.load_path.push(dir);
+        } else {
+            self.listed.push(Listed { dir, names: names_in(&text), process });
         }
     }
 
@@ -227,7 +236,11 @@ impl Log {
     }
 
     pub fn accesses(&self) -> Accesses {
-        let mut accesses = Accesses { incidents: self.incidents.clone(), ..Accesses::default() };
+        let mut accesses = Accesses {
+            incidents: self.incidents.clone(),
+            load_path: self.load_path.clone(),
+            ..Accesses::default()
+        };
         let busy_dirs: FxHashSet<&[u8]> =
             self.nodes.iter().filter(|(_, node)| node.touched).map(|(path, _)| parent_of(path)).collect();
         for (text, node) in &self.nodes {

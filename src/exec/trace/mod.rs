@@ -59,8 +59,6 @@ pub struct Listed {
     /// Sorted, and without what the commands made themselves.
     pub names: Vec<Vec<u8>>,
     pub process: u32,
-    /// The file that the process was running.
-    pub program: Vec<u8>,
 }
 
 /// What a trace comes to. Paths have their symbolic links resolved, and temporary files are left out.
@@ -76,6 +74,8 @@ pub struct Accesses {
     /// Each link that was passed or read, with its target.
     pub links: Vec<(PathId, Vec<u8>)>,
     pub listed: Vec<Listed>,
+    /// The directories that OCaml's tools listed, to look modules up in.
+    pub load_path: Vec<PathId>,
     /// What is not as it was before: made, changed or removed.
     pub written: Vec<PathId>,
     /// Those of `written` whose earlier content was read or kept.

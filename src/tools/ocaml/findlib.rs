@@ -78,7 +78,12 @@ impl Site<'_> {
         let dirs: Vec<_> = path.lines().map(|dir| self.cwd.join(dir)).collect();
         let named =
             own.windows(2).filter(|pair| pair[0] == b"-package").flat_map(|pair| package_names(&pair[1]));
-        let threads = own.iter().any(|word| word.ends_with(b"thread")).then(|| b"threads".to_vec());
+        // It reads these whatever the options.
+        let threads = [b"threads".to_vec()];
+        let dll_list = ask(&[toolchain, &["printconf", "ldconf"].map(Word::from)].concat(), &installed)?;
+        if dll_list != b"ignore" {
+            installed.add_file(self.cwd.join(dll_list), self.observer);
+        }
         self.add_descriptions(named.chain(threads).collect(), &dirs, &mut installed);
         // The answer names the packages' folders, so it also rests on where each `META` file lies.
         let mut basis = installed.clone();

@@ -8,16 +8,15 @@ use rustc_hash::FxHashSet;
 
 use super::imports::{is_built_here, shadowing_file, spellings};
 use crate::exec::{Accesses, Listed};
-use crate::fs::PathId;
-use crate::tools::program::Family;
+use crate::fs::{PathId, sys};
 use crate::tools::{among, split_extension, starts_among};
 
 fn is_standard_library(listed: &Listed) -> bool {
     listed.names.binary_search_by(|name| name[..].cmp(b"stdlib.cmi")).is_ok()
 }
 
-/// Replaces the listings of load paths with the places in them that were found empty.
-pub fn replace_load_path_listings(accesses: &mut Accesses, cwd: PathId) {
+/// Replaces the listings of load paths with the places in them that were empty when the job `started`.
+pub fn replace_load_path_listings(accesses: &mut Accesses, cwd: PathId, started: i64) {
     // A ppx is built on the compiler's libraries, and sets up the same load path under any name.
     let compilers: FxHashSet<u32> = accesses
         .listed
@@ -25,26 +24,24 @@ pub fn replace_load_path_listings(accesses: &mut Accesses, cwd: PathId) {
         .filter(|listed| is_standard_library(listed))
         .map(|listed| listed.process)
         .collect();
-    let is_load_path = |listed: &Listed| {
-        let is_settings = listed.dir.name().bytes().ends_with(b".conf.d");
-        compilers.contains(&listed.process) || Family::of(&listed.program).is_ocaml() && !is_settings
-    };
-    let (mut load_path, others): (Vec<_>, Vec<_>) =
-        std::mem::take(&mut accesses.listed).into_iter().partition(is_load_path);
-    accesses.listed = others;
+    let of_compilers = accesses.listed.extract_if(.., |listed| compilers.contains(&listed.process));
+    let mut load_path: Vec<_> =
+        accesses.load_path.drain(..).chain(of_compilers.map(|listed| listed.dir)).collect();
     let mut dirs = FxHashSet::default();
-    load_path.retain(|listed| dirs.insert(listed.dir));
+    load_path.retain(|&dir| dirs.insert(dir) && !sys::stamp(dir.join("stdlib.cmi")).kind.exists());
     // A link in a listed directory is what the compiler found there, wherever it led.
     let found =
         accesses.read.iter().chain(&accesses.examined).chain(accesses.links.iter().map(|(link, _)| link));
     let mut absent = Vec::new();
     for file in found.filter(|file| dirs.contains(&file.dir())) {
         for name in rivals_of(*file, cwd) {
-            let lacks = |listed: &&Listed| listed.names.binary_search(&name).is_err();
-            let places = load_path.iter().filter(lacks).filter(|listed| !is_standard_library(listed));
-            absent.extend(
-                places.map(|listed| listed.dir.join(&name)).filter(|&place| !is_built_here(place, cwd)),
-            );
+            let was_empty = |&place: &PathId| {
+                let stamp = sys::stamp(place);
+                place != *file
+                    && (!stamp.kind.exists() || stamp.changed >= started)
+                    && !is_built_here(place, cwd)
+            };
+            absent.extend(load_path.iter().map(|dir| dir.join(&name)).filter(was_empty));
         }
     }
     absent.retain(|place| !accesses.written.contains(place));

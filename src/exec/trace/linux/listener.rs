@@ -43,6 +43,12 @@ impl Listener {
             let has_ended = events.intersects(PollFlags::HUP | PollFlags::NVAL);
             return if has_ended { Turn::AllEnded } else { Turn::GoesOn };
         }
+        self.answer_waiting(look);
+        Turn::GoesOn
+    }
+
+    /// The same for a call that is known to have come.
+    pub fn answer_waiting(&self, look: impl FnOnce(&seccomp_notif)) {
         // SAFETY: the structure is plain numbers, and the kernel wants it zeroed.
         let mut call: seccomp_notif = unsafe { std::mem::zeroed() };
         // SAFETY: the request fills one such structure. It fails if a signal took the caller away meanwhile.
@@ -56,7 +62,6 @@ impl Listener {
             };
             while send() != 0 && std::io::Error::last_os_error().kind() == std::io::ErrorKind::Interrupted {}
         }
-        Turn::GoesOn
     }
 }
 

@@ -97,7 +97,7 @@ impl Tracer {
             if !waiting[1].revents().is_empty() {
                 break;
             }
-            tracer.serve();
+            tracer.serve_within(Duration::ZERO);
         }
         Ok((pid.recv().map_err(io::Error::other)??, Some(tracer)))
     }
@@ -107,9 +107,11 @@ impl Tracer {
         self.listener.as_ref().map(AsFd::as_fd)
     }
 
-    /// Answers the call that is waiting, if one still is.
+    /// To be called only when the descriptor is ready. While the parent thread lives, that can only mean a call.
     pub fn serve(&mut self) {
-        self.serve_within(Duration::ZERO);
+        if let Some(listener) = &self.listener {
+            listener.answer_waiting(|call| self.decoder.note(call));
+        }
     }
 
     fn serve_within(&mut self, timeout: Duration) {
