@@ -4,7 +4,10 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use super::options::{CacheCommand, Options, UsageError};
+use crate::fs::PathId;
 use crate::store::{self, Mode, StoreSettings, Totals, show_size};
+
+const BACKUPS: &str = "made";
 
 /// The store's settings from the options and the environment, in mode `usual` unless `--cache` is given.
 /// An error is a usage error.
@@ -25,6 +28,15 @@ pub fn settings(options: &Options, usual: Mode) -> Result<StoreSettings, String>
     }
     settings.remote.cache = settings.remote.cache.or_else(|| variable("OMK_REMOTE_CACHE"));
     Ok(settings)
+}
+
+/// Where the lists of the files that omk made are backed up, unless the cache is not to be written.
+pub fn backup_dir(options: &Options) -> Option<PathId> {
+    let settings = settings(options, Mode::On).ok()?;
+    if matches!(settings.mode, Mode::Off | Mode::Read) {
+        return None;
+    }
+    PathId::from_path(&settings.dir?.join(BACKUPS)).ok()
 }
 
 /// Returns the exit code.
@@ -55,7 +67,11 @@ fn describe(command: CacheCommand, dir: &Path, limit: u64) -> io::Result<String>
             return Ok(format!("folder   {dir}\nentries  {results}\nsize     {size}\nlimit    {limit}\n"));
         }
         CacheCommand::Collect => store::collect(dir, limit)?,
-        CacheCommand::Clear => store::clear(dir)?,
+        CacheCommand::Clear => {
+            // There may be none.
+            let _ = std::fs::remove_dir_all(dir.join(BACKUPS));
+            store::clear(dir)?
+        }
     };
     Ok(format!(
         "removed {} of {} entries, freeing {}; {} left\n",

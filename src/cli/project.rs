@@ -107,6 +107,9 @@ impl Frontend for OmakeProject {
     }
 
     fn load(&self, run: &Run) -> Result<Box<dyn Loaded>, Stop> {
+        if let Some(dir) = super::cache::backup_dir(&run.options()) {
+            run.engine().back_up_made_in(dir);
+        }
         let mut project = self.read(run)?;
         if project.note_early_leftovers() {
             // `.omakedb` now knows which they are, so this happens once for each.

@@ -11,6 +11,7 @@ use parking_lot::Mutex;
 use rkyv::util::AlignedVec;
 use rustc_hash::FxHashMap;
 
+use super::backup::Backup;
 use super::file::{self, EntryKind, Mapping, Position, Unusable};
 use super::snapshot::{Parked, Snapshot};
 use super::tables::{self, Facts};
@@ -40,6 +41,9 @@ struct State {
     /// In the journal.
     written: Facts,
     pending: Facts,
+    backup: Option<Backup>,
+    /// Rows of made files that the backup may lack.
+    not_backed_up: FxHashMap<PathId, Made>,
     /// For the next snapshot.
     absent_rules: FxHashMap<Target, Absence>,
     runs: Vec<Arc<AlignedVec>>,
@@ -63,9 +67,37 @@ impl Database {
         Self(Mutex::new(State::new(root)))
     }
 
-    /// Has the file lie in `dir`, from the next attachment on.
-    pub fn keep_in(&self, dir: PathId) {
-        self.0.lock().path = dir.join(DATABASE_NAME);
+    /// Has the file lie at `path`, from the next attachment on.
+    pub fn keep_at(&self, path: PathId) {
+        self.0.lock().path = path;
+    }
+
+    /// Keeps a copy of the list of made files in `dir`, and takes that up if the project's own file was lost.
+    pub fn back_up_made_in(&self, dir: PathId) {
+        let backup = Backup::new(self.facts().root, dir);
+        let is_lost = {
+            let state = self.0.lock();
+            state.open.is_none() && state.written.is_empty()
+        };
+        if is_lost {
+            self.0.lock().pending.made.extend(backup.read().into_iter().map(|made| (made.path, made)));
+        } else if !backup.exists() {
+            let all = self.made_where(&|_, _| true);
+            self.0.lock().not_backed_up.extend(all.into_iter().map(|made| (made.path, made)));
+        }
+        self.0.lock().backup = Some(backup);
+    }
+
+    /// Adds rows without reading those that are there, unless it is time for a new snapshot.
+    pub(super) fn append_made(&self, made: Vec<Made>) {
+        let mut state = self.0.lock();
+        state.pending.made.extend(made.into_iter().map(|made| (made.path, made)));
+        state.flush();
+        if state.has_long_journal() {
+            drop(state);
+            self.attach(false);
+            self.0.lock().attempt(State::compact);
+        }
     }
 
     /// Takes up the project's file, in place of all that was known. The text is a notice for the user, if the file
@@ -211,6 +243,12 @@ impl Database {
         if !state.runs_written {
             state.attempt(State::write_runs);
         }
+        let made: Vec<_> = state.not_backed_up.drain().map(|(_, made)| made).collect();
+        if let Some(backup) = &state.backup
+            && !made.is_empty()
+        {
+            backup.add(made);
+        }
         state.error.take().map_or(Ok(()), Err)
     }
 
@@ -242,6 +280,8 @@ impl State {
             parked: None,
             written: Facts::default(),
             pending: Facts::default(),
+            backup: None,
+            not_backed_up: FxHashMap::default(),
             absent_rules: FxHashMap::default(),
             runs: Vec::new(),
             runs_written: true,
@@ -301,6 +341,10 @@ impl State {
             Some(entries) => entries.into_iter().for_each(|facts| self.written.absorb(facts)),
             None => (self.snapshot, self.open) = (None, None),
         }
+        // Only a run that came to its end leaves a run record. Any other may have been killed before its backup.
+        if self.runs.is_empty() {
+            self.not_backed_up.extend(&self.written.made);
+        }
     }
 
     fn has_long_journal(&self) -> bool {
@@ -332,6 +376,7 @@ impl State {
         let bytes = self.pending.encode(self.root).ok_or(io::ErrorKind::FileTooLarge)?;
         let open = self.writer()?;
         open.end = file::write_entry(&open.file, open.end, EntryKind::Facts, &bytes)?;
+        self.not_backed_up.extend(&self.pending.made);
         self.written.absorb(std::mem::take(&mut self.pending));
         self.runs_written = self.runs.is_empty();
         Ok(())

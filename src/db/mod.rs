@@ -1,5 +1,6 @@
 //! The `.omakedb` file: what earlier runs learnt about files and rules. `docs/formats.md` has its layout.
 
+mod backup;
 mod blobs;
 mod database;
 mod file;

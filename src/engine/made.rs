@@ -57,6 +57,11 @@ impl Engine {
         self.0.database.made(path)
     }
 
+    /// Keeps a second copy of what is known of them in `dir`, for when `.omakedb` is lost.
+    pub fn back_up_made_in(&self, dir: PathId) {
+        self.0.database.back_up_made_in(dir);
+    }
+
     pub fn put_made(&self, made: Made) {
         self.0.database.put_made(made);
     }

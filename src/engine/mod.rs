@@ -148,7 +148,7 @@ impl Engine {
     /// To be called before the engine is opened. The usual home is the root.
     pub fn set_home(&self, home: Home) {
         *self.0.home.lock() = home;
-        self.0.database.keep_in(home.dir);
+        self.0.database.keep_at(home.dir.join(DATABASE_NAME));
     }
 
     /// Waits for the project's lock, and opens its database. `announce` gets a line on whom we wait for.

@@ -43,8 +43,12 @@ pub fn rerouted_since(paths: impl Iterator<Item = PathId>, since: i64) -> bool {
         pending.extend(path.parent());
         let Some(stat) = entry(path) else { continue };
         // Work within a folder sets both of its times, and a rename only one.
-        let is_moved_dir = stat.is_dir && stat.changed != stat.modified;
-        if stat.changed > since && (stat.is_symlink || is_moved_dir) {
+        // A stat that meets such work may show one time new and the other old, so a second one must agree.
+        let is_moved_dir = || {
+            let is_same = |again: OwnStat| (again.changed, again.modified) == (stat.changed, stat.modified);
+            stat.is_dir && stat.changed != stat.modified && entry(path).is_some_and(is_same)
+        };
+        if stat.changed > since && (stat.is_symlink || is_moved_dir()) {
             return true;
         }
         if stat.is_symlink {

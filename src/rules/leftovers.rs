@@ -42,6 +42,15 @@ impl Project {
 
     /// Whether the file is to be taken for absent.
     pub fn is_leftover(&self, path: PathId) -> bool {
+        let answer = self.judge_leftover(path);
+        if answer {
+            // Once it is edited it is the user's.
+            let _ = self.shared_observer.content(path);
+        }
+        answer
+    }
+
+    fn judge_leftover(&self, path: PathId) -> bool {
         let Some(made) = self.engine.made(path).filter(|_| self.has_build_files()) else { return false };
         if !self.is_loaded() {
             self.leftovers.met_early.lock().push(made);
@@ -148,10 +157,6 @@ impl Project {
         let mut found = false;
         for made in met_early {
             let is_leftover = self.is_leftover(made.path);
-            if is_leftover {
-                // Once it is edited it is the user's, and the build files see it.
-                let _ = self.shared_observer.content(made.path);
-            }
             if is_leftover != made.was_leftover && self.engine.made(made.path).is_some() {
                 self.engine.put_made(Made { was_leftover: is_leftover, ..made });
                 found |= is_leftover;
@@ -168,7 +173,7 @@ impl Project {
         });
         // All are judged before any goes, since one may be judged by another.
         candidates.retain(|made| {
-            self.is_in_the_way(made) && self.is_leftover(made.path) && self.engine.is_inside(made.path)
+            self.is_in_the_way(made) && self.judge_leftover(made.path) && self.engine.is_inside(made.path)
         });
         for made in &candidates {
             if let Err(error) = self.engine.delete_made(made) {

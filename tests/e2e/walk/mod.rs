@@ -185,7 +185,7 @@ impl Walk {
         for _ in 0..steps {
             self.change_sources();
             self.await_watcher(&watcher);
-            self.history.push(watcher.stdout().lines().rev().take(3).collect::<Vec<_>>().join(" | "));
+            self.history.push(watcher.stderr().lines().rev().take(8).collect::<Vec<_>>().join(" | "));
             self.check_outputs();
         }
         watcher.signal(Signal::TERM);
@@ -207,6 +207,9 @@ impl Walk {
             2 | 3 => {
                 self.history.push("lose the database".into());
                 self.project.sh("rm -f walk/.omakedb").ok();
+                if self.random.bool() {
+                    self.change_sources();
+                }
             }
             4 | 5 => {
                 self.change_sources();
