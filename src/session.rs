@@ -1,5 +1,6 @@
 //! One run over a project: lock, load, build, save. The command line, the watcher and the library all go through it.
 
+use std::cell::Cell;
 use std::sync::Arc;
 
 use crate::diagnostic::Diagnostic;
@@ -18,7 +19,7 @@ pub struct Session {
     announce: Announce,
     /// If the run may take shortcuts and leave a record.
     key: Option<Digest>,
-    previous: Option<PreviousRun>,
+    previous: Cell<Option<PreviousRun>>,
 }
 
 /// Targets to build around the goals.
@@ -45,7 +46,7 @@ impl Session {
     ) -> Self {
         let cancel = Cancel::new();
         let engine = Engine::new(root, policy, settings, listener, cancel.clone());
-        Self { engine, cancel, announce, key: None, previous: None }
+        Self { engine, cancel, announce, key: None, previous: Cell::default() }
     }
 
     /// Waits for the project's lock, and opens its database.
@@ -67,24 +68,30 @@ impl Session {
     /// asked to do. If `times_count`, a file that was only touched has changed.
     pub fn allow_shortcuts(&mut self, key: Digest, times_count: bool) {
         self.key = Some(key);
-        self.previous = self.engine.previous_run(key, times_count);
+        self.previous.set(self.engine.previous_run(key, times_count));
     }
 
     pub fn forbid_shortcuts(&mut self) {
         self.key = None;
-        self.previous = None;
+        self.previous.set(None);
     }
 
     /// The previous run, if this one would do nothing but print the same.
     pub fn repeats_previous_run(&mut self) -> Option<&PreviousRun> {
-        let previous = self.previous.as_mut()?;
+        let previous = self.previous.get_mut().as_mut()?;
         if previous.nothing_to_do(&self.engine) { Some(previous) } else { None }
     }
 
-    /// Reads the build files by `load`. Unless a run record has the files' stamps, another thread takes them meanwhile.
+    /// Reads the build files by `load`, while other threads take the stamps of the files that the build will want.
     pub fn load<T>(&self, load: impl FnOnce() -> T) -> T {
         self.engine.follow_move();
-        if self.previous.is_some() { load() } else { self.engine.prefetching(load) }
+        let mut previous = self.previous.take();
+        let loaded = match &mut previous {
+            Some(previous) => previous.checking_meanwhile(&self.engine, load),
+            None => self.engine.prefetching(load),
+        };
+        self.previous.set(previous);
+        loaded
     }
 
     pub fn build(&mut self, client: &dyn Client, goals: &[Target], hooks: Hooks) -> Summary {
@@ -97,7 +104,7 @@ impl Session {
             if position > 0 {
                 client.forget_lookups();
             }
-            let has_stamps = self.previous.is_some() || engine.has_graph();
+            let has_stamps = self.previous.get_mut().is_some() || engine.has_graph();
             // An earlier stage may change anything, so the record is only held against what the last one finds.
             if position + 1 == stages.len()
                 && let Some(previous) = self.previous.take()

@@ -9,7 +9,7 @@ use super::PathTable;
 pub use super::paths::narrow;
 pub use super::tables::{Decoder, TargetRow, native};
 use crate::fs::{Digest, NameFilter, Stamp, Stdio};
-use crate::target::Role;
+use crate::target::{Role, TargetKind};
 
 #[derive(rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 pub struct RunRecord {
@@ -71,9 +71,16 @@ pub struct RuleRow {
 
 #[derive(rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 pub struct DependencyRow {
-    pub target: TargetRow,
+    pub path: u32,
+    pub kind: TargetKind,
     pub role: Role,
     pub optional: bool,
+}
+
+impl ArchivedDependencyRow {
+    pub fn target(&self) -> TargetRow {
+        TargetRow { path: self.path.to_native(), kind: native(&self.kind) }
+    }
 }
 
 const KEY_LENGTH: usize = size_of::<Digest>();

@@ -13,11 +13,15 @@ use crate::fs::{Entry, FileVersion, Kind, Moment, NameFilter, NameSet, Now, Obse
 const ROWS_PER_PIECE: usize = 4096;
 
 /// Fewer files than this are looked at sooner than a thread starts.
-const ROWS_PER_THREAD: usize = 400;
+pub const ROWS_PER_THREAD: usize = 400;
 const LISTINGS_PER_THREAD: usize = 4;
 
 /// To confirm more absences than this, listing the directory is cheaper than a stat of each.
 const ABSENCES_WORTH_LISTING: usize = 16;
+
+/// A glance takes one in this many of the files, and only of a project whose whole check is worth overlapping.
+const SHARE_AT_A_GLANCE: usize = 64;
+const ROWS_WORTH_A_GLANCE: usize = 4000;
 
 pub struct Findings {
     pub moment: Moment,
@@ -44,6 +48,26 @@ impl Findings {
         };
         self.listings_hold && self.changed.iter().all(holds)
     }
+}
+
+/// Whether a file has changed its size in one of the directories that changed last, where the next edit is likeliest.
+pub fn finds_an_edit(engine: &Engine, record: &ArchivedRunRecord) -> bool {
+    if record.files.len() < ROWS_WORTH_A_GLANCE {
+        return false;
+    }
+    let last_change =
+        |dir| record.files[record.paths.rows_of(dir)].iter().map(|file| file.stamp.changed.to_native()).max();
+    let mut dirs: Vec<_> = (0..record.paths.dir_count()).collect();
+    dirs.sort_by_cached_key(|&dir| std::cmp::Reverse(last_change(dir)));
+    let mut changed = Vec::new();
+    let mut budget = record.files.len() / SHARE_AT_A_GLANCE;
+    for dir in dirs {
+        let rows = record.paths.rows_of(dir);
+        let Some(left) = budget.checked_sub(rows.len()) else { break };
+        budget = left;
+        check_piece(engine, record, dir, rows, &mut changed);
+    }
+    changed.iter().any(|&(row, now)| now.size != record.files[row].stamp.size.to_native())
 }
 
 pub fn check(engine: &Engine, record: &ArchivedRunRecord) -> Findings {

@@ -129,7 +129,7 @@ impl Inherited {
             record.outputs[lists.outputs].iter().map(|row| decoder.target(row)).collect::<Option<_>>()?;
         let mut dependencies = Vec::with_capacity(lists.dependencies.len());
         for row in &record.dependencies[lists.dependencies] {
-            let target = decoder.target(&row.target)?;
+            let target = Target { path: decoder.path(row.path)?, kind: row.target().kind };
             dependencies.push(Dependency { target, role: native(&row.role), optional: row.optional });
         }
         let node = Node::new(outputs, dependencies, Phase::Done(Status::Current));
@@ -256,8 +256,7 @@ fn with_dependents(record: &ArchivedRunRecord, makers: &[u32], mut seeds: Vec<us
     // For each rule a linked list of its dependents, as (dependent, next) in `links`.
     let (mut heads, mut links) = (vec![NO_RULE; record.rules.len()], Vec::new());
     for rule in 0..record.rules.len() {
-        let declared =
-            record.dependencies[lists(record, rule).dependencies].iter().map(|row| native(&row.target));
+        let declared = record.dependencies[lists(record, rule).dependencies].iter().map(|row| row.target());
         let read =
             watched_rows(record, rule).map(|row| TargetRow { path: narrow(row), kind: TargetKind::File });
         for target in declared.chain(read) {

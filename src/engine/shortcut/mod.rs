@@ -17,7 +17,7 @@ mod proofs;
 mod refresh;
 mod store;
 
-use check::Findings;
+use check::{Findings, ROWS_PER_THREAD};
 pub use cutoff::Cutoff;
 pub use inherited::Inherited;
 
@@ -58,14 +58,37 @@ impl PreviousRun {
         if self.record.must_evaluate || self.record.rules.iter().any(|rule| rule.volatile) {
             return false;
         }
+        if check::finds_an_edit(engine, &self.record) {
+            return false;
+        }
         let findings = self.check(engine);
         let nothing = findings.changed.is_empty() && findings.listings_hold;
         self.findings = Some(findings);
         nothing
     }
 
+    /// Runs `evaluate`, and meanwhile looks at the files if that is still to do. An effect would outdate the look.
+    pub fn checking_meanwhile<T>(&mut self, engine: &Engine, evaluate: impl FnOnce() -> T) -> T {
+        if self.findings.is_some() || self.record.must_evaluate || self.record.files.len() < ROWS_PER_THREAD {
+            return evaluate();
+        }
+        let record = &self.record;
+        let (result, findings) = std::thread::scope(|scope| {
+            // Without the thread, the files are looked at afterwards.
+            let checker = std::thread::Builder::new().spawn_scoped(scope, || check::check(engine, record));
+            (evaluate(), checker.ok().and_then(|checker| checker.join().ok()))
+        });
+        if let Some(findings) = findings.filter(|findings| engine.disk().quiet_since(findings.moment)) {
+            self.findings = Some(self.refresh(engine, findings));
+        }
+        result
+    }
+
     fn check(&mut self, engine: &Engine) -> Findings {
-        let mut findings = check::check(engine, &self.record);
+        self.refresh(engine, check::check(engine, &self.record))
+    }
+
+    fn refresh(&mut self, engine: &Engine, mut findings: Findings) -> Findings {
         if self.times_count {
             return findings;
         }

@@ -101,7 +101,8 @@ fn add_rule(record: &mut RunRecord, node: &Node, rows: &Rows, disk: &Disk) {
     let row = |target: Target| TargetRow { path: rows[&target.path], kind: target.kind };
     record.outputs.extend(node.outputs.iter().map(|&output| row(output)));
     record.dependencies.extend(node.dependencies.iter().map(|dependency| DependencyRow {
-        target: row(dependency.target),
+        path: rows[&dependency.target.path],
+        kind: dependency.target.kind,
         role: dependency.role,
         optional: dependency.optional,
     }));
