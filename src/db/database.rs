@@ -1,65 +1,24 @@
-//! The open database: the snapshot, the newer facts over it, and the writing of both.
-//!
-//! Run records stand at the very end of the journal. Each claims that everything was current, so the first fact
-//! about a rule that is written takes their place.
+//! The open database, as the rest of omk sees it.
 
-use std::fs::File;
 use std::io;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use rkyv::util::AlignedVec;
 use rustc_hash::FxHashMap;
 
 use super::backup::Backup;
-use super::file::{self, EntryKind, Mapping, Position, Unusable};
-use super::snapshot::{Parked, Snapshot};
-use super::tables::{self, Facts};
-use super::{Absence, BlobCache, BlobKind, Made, Origin, Record, format1, run};
+use super::file::Unusable;
+use super::snapshot::Snapshot;
+use super::state::State;
+use super::{Absence, BlobCache, BlobKind, Made, Origin, Record, run};
 use crate::fs::{Content, DATABASE_NAME, Digest, FileCache, PathId, Stamp, sys};
 use crate::target::Target;
 
 /// How many runs with different targets or options can each have a fast no-op at once.
 const RUNS_KEPT: usize = 4;
 
-/// A journal this short is read in no time, whatever the snapshot's size.
-const SHORT_JOURNAL: u64 = 16 * 1024;
-
 /// The caller holds the project's [`Lock`](super::Lock) while this is in use.
 pub struct Database(Mutex<State>);
-
-struct State {
-    root: PathId,
-    path: PathId,
-    read_only: bool,
-    /// `None` until there is a usable file.
-    open: Option<Open>,
-    /// The snapshot and the journal as found. A fast no-op never decodes them.
-    unread: Option<(Mapping, Vec<AlignedVec>)>,
-    snapshot: Option<Snapshot>,
-    parked: Option<Parked>,
-    /// In the journal.
-    written: Facts,
-    pending: Facts,
-    backup: Option<Backup>,
-    /// Rows of made files that the backup may lack.
-    not_backed_up: FxHashMap<PathId, Made>,
-    /// For the next snapshot.
-    absent_rules: FxHashMap<Target, Absence>,
-    runs: Vec<Arc<AlignedVec>>,
-    runs_written: bool,
-    /// The file's stamp when it was released, and where its facts ended.
-    released: (Stamp, Option<Position>),
-    error: Option<io::Error>,
-}
-
-struct Open {
-    file: File,
-    journal_start: Position,
-    /// Where the facts end, and the run records or a torn tail begin.
-    end: Position,
-    tail_cut: bool,
-}
 
 impl Database {
     /// A database for the project at `root` that is empty and writes nothing, until it is attached.
@@ -265,170 +224,6 @@ impl Database {
         let mut state = self.0.lock();
         let (stamp, end) = state.released;
         sys::stamp(state.path) == stamp && end.is_none_or(|end| state.reopen(end).is_some())
-    }
-}
-
-impl State {
-    fn new(root: PathId) -> Self {
-        Self {
-            root,
-            path: root.join(DATABASE_NAME),
-            read_only: true,
-            open: None,
-            unread: None,
-            snapshot: None,
-            parked: None,
-            written: Facts::default(),
-            pending: Facts::default(),
-            backup: None,
-            not_backed_up: FxHashMap::default(),
-            absent_rules: FxHashMap::default(),
-            runs: Vec::new(),
-            runs_written: true,
-            released: (Stamp::MISSING, None),
-            error: None,
-        }
-    }
-
-    fn load(&mut self) -> Result<(), Unusable> {
-        let path = self.path.to_path_buf();
-        let file = match if self.read_only { File::open(&path) } else { file::open(&path) } {
-            Ok(file) => file,
-            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(()),
-            Err(_) => return Err(Unusable::Damaged),
-        };
-        let mapping = Mapping::new(&file)?;
-        let journal_start = mapping.journal_start();
-        let (mut journal, mut end) = (Vec::new(), journal_start);
-        self.runs.clear();
-        for entry in file::read_journal(&file, journal_start) {
-            match entry.kind {
-                EntryKind::Facts => {
-                    self.runs.clear();
-                    journal.push(entry.bytes);
-                    end = entry.end;
-                }
-                EntryKind::Run => self.runs.push(Arc::new(entry.bytes)),
-            }
-        }
-        if mapping.version < file::VERSION {
-            // All is read now. With no file open, the first write makes a snapshot in today's format.
-            self.runs.clear();
-            for bytes in [mapping.bytes()].into_iter().chain(journal.iter().map(AlignedVec::as_slice)) {
-                self.written.absorb(format1::decode(bytes, self.root).ok_or(Unusable::Damaged)?);
-            }
-            return Ok(());
-        }
-        self.unread = Some((mapping, journal));
-        self.open = Some(Open { file, journal_start, end, tail_cut: false });
-        Ok(())
-    }
-
-    /// The journal is not read, since its facts are still in memory.
-    fn reopen(&mut self, end: Position) -> Option<()> {
-        let file = file::open(&self.path.to_path_buf()).ok()?;
-        let mapping = Mapping::again(&file).ok()?;
-        self.open = Some(Open { file, journal_start: mapping.journal_start(), end, tail_cut: false });
-        self.snapshot = Some(Snapshot::new(mapping, self.root, self.parked.take())?);
-        Some(())
-    }
-
-    fn decode(&mut self) {
-        let Some((mapping, journal)) = self.unread.take() else { return };
-        self.snapshot = Snapshot::new(mapping, self.root, None);
-        let entries: Option<Vec<_>> = journal.iter().map(|bytes| tables::decode(bytes, self.root)).collect();
-        match entries.filter(|_| self.snapshot.is_some()) {
-            Some(entries) => entries.into_iter().for_each(|facts| self.written.absorb(facts)),
-            None => (self.snapshot, self.open) = (None, None),
-        }
-        // Only a run that came to its end leaves a run record. Any other may have been killed before its backup.
-        if self.runs.is_empty() {
-            self.not_backed_up.extend(&self.written.made);
-        }
-    }
-
-    fn has_long_journal(&self) -> bool {
-        self.open.as_ref().is_some_and(|open| {
-            let snapshot = open.journal_start.offset;
-            open.tail_cut && open.end.offset - snapshot > SHORT_JOURNAL.max(snapshot / 4)
-        })
-    }
-
-    fn drop_runs(&mut self) {
-        self.runs_written &= self.runs.is_empty();
-        self.runs.clear();
-    }
-
-    /// After one failed write there are no more, so that the file never holds a later fact without an earlier.
-    fn attempt(&mut self, write: fn(&mut Self) -> io::Result<()>) {
-        if !self.read_only && self.error.is_none() {
-            self.error = write(self).err();
-        }
-    }
-
-    fn flush(&mut self) {
-        if !self.pending.is_empty() {
-            self.attempt(Self::append_pending);
-        }
-    }
-
-    fn append_pending(&mut self) -> io::Result<()> {
-        let bytes = self.pending.encode(self.root).ok_or(io::ErrorKind::FileTooLarge)?;
-        let open = self.writer()?;
-        open.end = file::write_entry(&open.file, open.end, EntryKind::Facts, &bytes)?;
-        self.not_backed_up.extend(&self.pending.made);
-        self.written.absorb(std::mem::take(&mut self.pending));
-        self.runs_written = self.runs.is_empty();
-        Ok(())
-    }
-
-    fn write_runs(&mut self) -> io::Result<()> {
-        let runs = self.runs.clone();
-        if let Some(open) = &mut self.open {
-            open.tail_cut = false;
-        }
-        let open = self.writer()?;
-        runs.iter().try_fold(open.end, |at, run| file::write_entry(&open.file, at, EntryKind::Run, run))?;
-        open.tail_cut = false;
-        self.runs_written = true;
-        Ok(())
-    }
-
-    /// The file, created if need be, with nothing after its last fact.
-    fn writer(&mut self) -> io::Result<&mut Open> {
-        if self.open.is_none() {
-            self.compact()?;
-        }
-        let open = self.open.as_mut().ok_or(io::ErrorKind::InvalidData)?;
-        if !open.tail_cut && open.file.set_len(open.end.offset).is_err() {
-            // Windows may refuse while the file is mapped. Spoiling the next entry ends the journal just as well.
-            file::spoil(&open.file, open.end)?;
-        }
-        open.tail_cut = true;
-        Ok(open)
-    }
-
-    fn compact(&mut self) -> io::Result<()> {
-        self.decode();
-        // A rule such as `distclean` has deleted the file, and means it to stay so.
-        if self.open.is_some() && !sys::stamp(self.path).kind.exists() {
-            return Ok(());
-        }
-        let mut facts = self.snapshot.take().map(|mut snapshot| snapshot.everything()).unwrap_or_default();
-        facts.absorb(std::mem::take(&mut self.written));
-        facts.forget(&std::mem::take(&mut self.absent_rules));
-        self.open = None;
-        let path = self.path.to_path_buf();
-        let bytes = facts.encode(self.root).ok_or(io::ErrorKind::FileTooLarge.into());
-        if let Err(error) = bytes.and_then(|bytes| file::replace(&path, &bytes)) {
-            self.written = facts;
-            return Err(error);
-        }
-        let runs = std::mem::take(&mut self.runs);
-        self.load().map_err(|_| io::ErrorKind::InvalidData)?;
-        self.runs_written = runs.is_empty();
-        self.runs = runs;
-        Ok(())
     }
 }
 

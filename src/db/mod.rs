@@ -11,6 +11,7 @@ mod paths;
 mod record;
 pub mod run;
 mod snapshot;
+mod state;
 mod tables;
 #[cfg(test)]
 mod tests;
