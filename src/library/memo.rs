@@ -7,6 +7,7 @@ use std::time::Instant;
 
 use super::client::program;
 use super::{Error, Result, Storage};
+use crate::exec::Cancel;
 use crate::fs::{Content, Digester, Observer, PathId, Stamp, bytes_of, sys};
 use crate::store::{Computation, Lookup, Outcome, Policy};
 
@@ -73,7 +74,7 @@ impl Memo {
             side_outputs: &[],
             policy,
         };
-        if let Lookup::Hit(hit) = store.restore(&call, &observer) {
+        if let Lookup::Hit(hit) = store.restore(&call, &observer, &Cancel::new()) {
             store.finish();
             return Ok(hit.outcome.value.unwrap_or_default());
         }

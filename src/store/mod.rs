@@ -62,7 +62,7 @@ pub struct Store {
     /// The nearest first.
     tiers: Vec<Arc<dyn Storage>>,
     #[cfg(feature = "remote")]
-    workers: Option<remote::Workers>,
+    remote: remote::Remote,
     remote_slots: usize,
     warn: Warn,
     warned_of_no_folder: Once,
@@ -80,7 +80,7 @@ impl Store {
             folder,
             summaries: settings.dir.as_ref().map(|dir| Summaries::new(dir, settings.limit)),
             #[cfg(feature = "remote")]
-            workers: None,
+            remote: remote::Remote::default(),
             remote_slots: 0,
             warn,
             warned_of_no_folder: Once::new(),
@@ -118,17 +118,19 @@ impl Store {
     }
 
     /// Puts a stored result in place, if there is one. The caller tells the file caches of what was written.
-    pub fn restore(&self, computation: &Computation<'_>, present: &dyn Present) -> Lookup {
+    pub fn restore(&self, computation: &Computation<'_>, present: &dyn Present, cancel: &Cancel) -> Lookup {
         if !self.restores() {
             return Lookup::Miss;
         }
-        for tier in &self.tiers {
+        let tiers: Vec<_> =
+            self.tiers.iter().map(|tier| tier.until(cancel).unwrap_or_else(|| tier.clone())).collect();
+        for tier in &tiers {
             for chain in self.chains(computation) {
                 match chain.find(&**tier, present) {
                     Some(Found::Needs(paths)) => return Lookup::Needs(paths),
                     Some(Found::Result(stored)) => {
                         let Some(written) = self.put_back(computation, &stored, &**tier) else { continue };
-                        self.spread(computation, &chain, &stored, tier);
+                        self.spread(computation, &chain, &stored, tier, &tiers);
                         Counter::StoreHits.bump();
                         let outcome = stored.into_outcome(self.root, chain.is_bound);
                         return outcome.map_or(Lookup::Miss, |outcome| Lookup::Hit(Hit { written, outcome }));
@@ -219,9 +221,10 @@ impl Store {
         chain: &Chain<'_>,
         stored: &Stored,
         source: &Arc<dyn Storage>,
+        tiers: &[Arc<dyn Storage>],
     ) {
         let keep = computation.policy.keep;
-        for (position, tier) in self.tiers.iter().enumerate().filter(|(_, tier)| tier.is_writable()) {
+        for (position, tier) in tiers.iter().enumerate().filter(|(_, tier)| tier.is_writable()) {
             let lacks = match (Arc::ptr_eq(tier, source), position == 0 && self.folder.is_some()) {
                 (true, local) => local && stored.record.keep != keep,
                 (false, true) => true,
@@ -347,15 +350,17 @@ impl Store {
             }
             folder.finish();
         }
+        // Watch mode goes on with this store.
+        #[cfg(feature = "remote")]
+        self.remote.begin_build();
     }
 }
 
 #[cfg(feature = "remote")]
 impl Store {
     fn add_servers(&mut self, settings: &StoreSettings) -> Result<(), String> {
-        let (cache, workers) = remote::connect_lazily(settings, &self.warn)?;
-        self.tiers.extend(cache.map(|cache| Arc::new(cache) as Arc<dyn Storage>));
-        self.workers = workers;
+        self.remote = remote::Remote::new(settings, &self.warn)?;
+        self.tiers.extend(self.remote.cache.clone().map(|cache| Arc::new(cache) as Arc<dyn Storage>));
         Ok(())
     }
 
@@ -368,7 +373,7 @@ impl Store {
     ) -> Option<RemoteRun> {
         let replaceable = computation.all_outputs().into_iter().all(|output| self.may_replace(output, None));
         let fresh = fresh || !matches!(self.mode, Mode::On | Mode::Read);
-        self.workers.as_ref().filter(|_| replaceable)?.run(
+        self.remote.workers.as_ref().filter(|_| replaceable)?.run(
             computation,
             computation.names(self.root).top,
             fresh,

@@ -42,7 +42,9 @@ pub struct RemoteSettings {
     pub ca_file: Option<PathBuf>,
     pub cert_file: Option<PathBuf>,
     pub key_file: Option<PathBuf>,
+    pub credential_helper: Option<PathBuf>,
     pub timeout: Option<Duration>,
+    pub action_timeout: Option<Duration>,
 }
 
 impl Default for StoreSettings {

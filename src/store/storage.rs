@@ -1,12 +1,14 @@
 //! What a tier of the store must do. It knows nothing of computations.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::{Blob, Key, Record};
+use crate::exec::Cancel;
 
 /// Records under keys, and the large files that they refer to.
 ///
-/// Nothing here can fail a build: a storage that cannot answer warns once, and from then on finds nothing.
+/// Nothing here can fail a build: a storage that cannot answer warns, and finds nothing.
 pub trait Storage: Send + Sync {
     /// A record that is whole and has not expired. Finding it counts as a use.
     fn get(&self, key: Key) -> Option<Record>;
@@ -21,4 +23,9 @@ pub trait Storage: Send + Sync {
 
     /// Drops a blob that turned out to be damaged, so that it can be put again.
     fn discard(&self, _blob: Blob) {}
+
+    /// The same storage, which stops waiting once `cancel` is set. `None` if it never waits for long.
+    fn until(&self, _cancel: &Cancel) -> Option<Arc<dyn Storage>> {
+        None
+    }
 }

@@ -103,7 +103,10 @@ impl Checkout {
     }
 
     fn hits(&self, command: &str) -> bool {
-        matches!(self.job(command, &[], |job| self.store.restore(job, &Now)), Lookup::Hit(_))
+        matches!(
+            self.job(command, &[], |job| self.store.restore(job, &Now, &crate::exec::Cancel::new())),
+            Lookup::Hit(_)
+        )
     }
 }
 
@@ -123,7 +126,9 @@ fn a_result_comes_back_whole_in_another_checkout() {
     };
     first.save("cc", &outcome);
     assert!(!second.hits("other"));
-    let Lookup::Hit(hit) = second.job("cc", &[], |job| second.store.restore(job, &Now)) else {
+    let Lookup::Hit(hit) =
+        second.job("cc", &[], |job| second.store.restore(job, &Now, &crate::exec::Cancel::new()))
+    else {
         panic!("a miss")
     };
     assert_eq!((hit.written.len(), hit.outcome), (2, outcome));
@@ -156,7 +161,9 @@ fn files_that_were_asked_for_are_handed_back_in_order() {
     let needed = [vec![checkout.write("list", "a")], vec![checkout.write("a", "1")]];
     checkout.write("out", "1");
     checkout.job("cat", &needed, |job| checkout.store.save(job, &Outcome::default(), 0));
-    let look = |needed| checkout.job("cat", needed, |job| checkout.store.restore(job, &Now));
+    let look = |needed| {
+        checkout.job("cat", needed, |job| checkout.store.restore(job, &Now, &crate::exec::Cancel::new()))
+    };
     assert_eq!(look(&[]), Lookup::Needs(vec![checkout.root.join("list")]));
     assert_eq!(look(&needed[..1]), Lookup::Needs(vec![checkout.root.join("a")]));
     assert!(matches!(look(&needed), Lookup::Hit(_)));

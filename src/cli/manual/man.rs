@@ -9,6 +9,8 @@ const ENVIRONMENT: &[(&str, &str)] = &[
     ("OMK_CACHE_DIR", "The artifact store's folder. The default is in the user's cache folder."),
     ("OMK_CACHE_LIMIT", "The default of --cache-limit."),
     ("OMK_REMOTE_CACHE", "The default of --remote-cache."),
+    ("OMK_REMOTE_BUILD_ID", "A name by which a server's logs group several runs."),
+    ("HTTPS_PROXY, NO_PROXY", "The proxy for grpcs:// addresses, and the hosts that need none."),
     ("NO_COLOR", "If not empty, turns colour off unless --color asks for it."),
 ];
 

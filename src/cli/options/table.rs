@@ -308,6 +308,8 @@ const REMOTE: &[Spec] = &[
         |o, v| values::property(v).map(|property| o.remote.platform.push(property))),
     valued("--remote-header-file", Value::File, "Send the headers in FILE, one NAME: VALUE a line",
         |o, v| path(v).map(|file| o.remote.header_file = Some(file))),
+    valued("--remote-credential-helper", Value::File, "Ask this program for headers",
+        |o, v| path(v).map(|file| o.remote.credential_helper = Some(file))),
     valued("--remote-ca", Value::File, "Trust the certificate authority in FILE",
         |o, v| path(v).map(|file| o.remote.ca_file = Some(file))),
     valued("--remote-cert", Value::File, "The client's TLS certificate",
@@ -316,6 +318,8 @@ const REMOTE: &[Spec] = &[
         |o, v| path(v).map(|file| o.remote.key_file = Some(file))),
     valued("--remote-timeout", Value::Other("SECONDS"), "How long to wait for the server",
         |o, v| values::seconds(v).map(|timeout| o.remote.timeout = Some(timeout))),
+    valued("--remote-action-timeout", Value::Other("SECONDS"), "How long a command may run on a worker",
+        |o, v| values::seconds(v).map(|timeout| o.remote.action_timeout = Some(timeout))),
 ];
 
 #[rustfmt::skip]

@@ -172,7 +172,7 @@ impl<'a> Runner<'a> {
             return Some(self.skip(task, slot));
         }
         self.claim_outputs(task);
-        let attempt = self.restore(task);
+        let attempt = self.restore(task, slot);
         let turn = self.after(task, slot, attempt);
         if turn.is_none() {
             task.needed.clear();

@@ -63,10 +63,10 @@ impl Runner<'_> {
         Some(use_it(store, &computation))
     }
 
-    pub(super) fn restore(&self, task: &mut Task) -> Attempt {
+    pub(super) fn restore(&self, task: &mut Task, slot: Slot<'_>) -> Attempt {
         let (disk, clock) = (self.disk, Instant::now());
         let look_up = |store: &Store, computation: &Computation<'_>| {
-            store.restore(computation, &Surroundings(self, task))
+            store.restore(computation, &Surroundings(self, task), slot.cancel)
         };
         let found = if task.forced { None } else { self.with_computation(task, look_up) };
         let hit = match found {

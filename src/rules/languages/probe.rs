@@ -8,7 +8,7 @@ use bstr::ByteSlice;
 
 use crate::eval::{Cx, Error, Result, Value, command};
 use crate::evidence::{Evidence, Fact};
-use crate::exec::{Io, Status};
+use crate::exec::{Cancel, Io, Status};
 use crate::fs::{Digester, Observer, PathId, sys, wait_until};
 use crate::os::artifact;
 use crate::rules::host::RuleHost;
@@ -73,7 +73,7 @@ pub fn probe(cx: &mut Cx<'_>, args: &[Value]) -> Result<Value> {
         policy,
     };
     if !cx.interp.runtime.settings.reconfigure
-        && let Lookup::Hit(hit) = store.restore(&job, &observer)
+        && let Lookup::Hit(hit) = store.restore(&job, &observer, &Cancel::new())
         && let Some((&answer, bytes)) = hit.outcome.value.as_deref().and_then(<[u8]>::split_first)
         && (answer == FAILS || program.is_none_or(|program| put_program(program, bytes).is_ok()))
     {

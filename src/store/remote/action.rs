@@ -4,6 +4,8 @@
 //! headers) is not sent: the action first checks that the worker has the very same files, and refuses if not. The
 //! list of those is among its inputs, so neither our store nor the server's files a result under another compiler.
 
+use std::time::Duration;
+
 use bstr::ByteSlice;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
@@ -12,7 +14,7 @@ use super::cas::Uploads;
 use super::inputs::{Tree, components};
 use super::{api, modes};
 use crate::fs::{Digest, PathId, Stamp, Stdio, sys};
-use crate::store::{Blob, Computation, RemoteCommand, quoted};
+use crate::store::{Blob, Computation, Keep, Mode, RemoteCommand, StoreSettings, quoted};
 
 const SCRIPT: &str = "omk-action.sh";
 const SUMS: &str = "omk-action.md5";
@@ -23,6 +25,9 @@ const REFUSAL: &str = "omk-worker-differs: ";
 
 pub struct Packer {
     platform: api::Platform,
+    timeout: Option<Duration>,
+    /// Whether the server may keep the results of its workers.
+    may_cache: bool,
     /// The MD5 sums of installed files.
     sums: Mutex<FxHashMap<PathId, (Stamp, Digest)>>,
     /// Installed files that a worker turned out not to have. Jobs that need one stay here.
@@ -33,6 +38,7 @@ pub struct Packer {
 pub struct RemoteAction {
     pub action: Blob,
     pub uploads: Uploads,
+    pub timeout: Option<Duration>,
     /// The outputs, as the reply will name them.
     pub names: Vec<String>,
 }
@@ -42,12 +48,18 @@ fn text(bytes: &[u8]) -> Option<String> {
 }
 
 impl Packer {
-    pub fn new(mut properties: Vec<(String, String)>) -> Self {
+    pub fn new(settings: &StoreSettings) -> Self {
+        let mut properties = settings.remote.platform.clone();
         properties.sort();
         properties.dedup();
-        let properties =
-            properties.into_iter().map(|(name, value)| api::platform::Property { name, value }).collect();
-        Self { platform: api::Platform { properties }, sums: Mutex::default(), differing: Mutex::default() }
+        let properties = properties.into_iter().map(|(name, value)| api::Pair { name, value }).collect();
+        Self {
+            platform: api::Platform { properties },
+            timeout: settings.remote.action_timeout,
+            may_cache: matches!(settings.mode, Mode::On | Mode::Verify),
+            sums: Mutex::default(),
+            differing: Mutex::default(),
+        }
     }
 
     /// If the action ended in a worker's refusal, notes and returns what that worker differs in.
@@ -95,10 +107,15 @@ impl Packer {
         let action = api::Action {
             command_digest: Some(uploads.add_message(&command).into()),
             input_root_digest: Some(tree.finish(&mut uploads).into()),
+            timeout: self.timeout.map(|limit| api::Duration {
+                seconds: limit.as_secs() as i64,
+                nanos: limit.subsec_nanos() as i32,
+            }),
+            // A server would go on answering with a result whose lifetime has ended.
+            do_not_cache: !self.may_cache || matches!(computation.policy.keep, Keep::Seconds(_)),
             platform: Some(self.platform.clone()),
-            ..Default::default()
         };
-        Some(RemoteAction { action: uploads.add_message(&action), uploads, names })
+        Some(RemoteAction { action: uploads.add_message(&action), uploads, timeout: self.timeout, names })
     }
 
     fn command(
@@ -108,19 +125,17 @@ impl Packer {
         names: &[String],
         remote: &RemoteCommand,
     ) -> Option<api::Command> {
-        let variable = |(name, value): &(Vec<u8>, Vec<u8>)| {
-            Some(api::command::EnvironmentVariable { name: text(name)?, value: text(value)? })
-        };
+        let variable =
+            |(name, value): &(Vec<u8>, Vec<u8>)| Some(api::Pair { name: text(name)?, value: text(value)? });
         let mut output_paths = [names, &[modes::LISTING.to_owned()]].concat();
         output_paths.sort();
-        #[allow(deprecated, reason = "servers of versions before 2.2 read the platform here")]
         Some(api::Command {
             arguments: vec!["/bin/sh".into(), script],
             environment_variables: remote.variables.iter().map(variable).collect::<Option<_>>()?,
             output_paths,
+            // Servers of versions before 2.2 read the platform here.
             platform: Some(self.platform.clone()),
             working_directory,
-            ..Default::default()
         })
     }
 

@@ -4,15 +4,14 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Instant;
 
-use tonic::transport::Channel;
-use tonic::{Code, Status};
+use tonic::Status;
 
-use super::api::action_cache_client::ActionCacheClient;
-use super::cas::{Uploads, found};
-use super::server::{LARGEST_MESSAGE, Server, Session, describe};
+use super::call::found;
+use super::cas::Uploads;
+use super::server::{Purpose, Server, Service, Session};
 use super::{api, blob_of};
 use crate::exec::Cancel;
 use crate::store::{Blob, Key, Record, Storage};
@@ -20,9 +19,15 @@ use crate::store::{Blob, Key, Record, Storage};
 const RECORD: &str = "record";
 const BLOBS: &str = "blobs";
 
+/// After this many slow look-ups in a row, the cache costs more than it saves.
+const MOST_SLOW_LOOKUPS: u32 = 5;
+
+#[derive(Clone)]
 pub struct RemoteCache {
     server: Arc<Server>,
-    uploads: AtomicBool,
+    uploads: bool,
+    slow_lookups: Arc<AtomicU32>,
+    cancel: Cancel,
 }
 
 /// The action that stands for `key`.
@@ -41,24 +46,23 @@ fn action_for(key: Key, uploads: &mut Uploads) -> api::Digest {
 }
 
 impl Session<'_> {
-    fn results(self) -> ActionCacheClient<Channel> {
-        ActionCacheClient::new(self.link.channel.clone()).max_decoding_message_size(LARGEST_MESSAGE)
-    }
-
-    async fn get_record(self, key: Key) -> Result<Option<Vec<u8>>, Status> {
+    async fn get_record(self, key: Key, slow_lookups: &AtomicU32) -> Result<Option<Vec<u8>>, Status> {
         let question = api::GetActionResultRequest {
             instance_name: self.server.instance.clone(),
             action_digest: Some(action_for(key, &mut Uploads::default())),
             inline_output_files: vec![RECORD.into()],
-            ..Default::default()
+            digest_function: api::SHA256,
         };
         let started = Instant::now();
-        let result = found(
-            self.server
-                .call(&question, async |request| self.results().get_action_result(request).await)
-                .await,
-        )?;
-        self.server.check_pace(started)?;
+        let result: Option<api::ActionResult> =
+            found(self.caller.call(api::GET_ACTION_RESULT, &question).await)?;
+        // A server that is slow for every job, though it never misses its time limit, would hold the build up.
+        let slow = self.server.timeout / 10;
+        if started.elapsed() < slow {
+            slow_lookups.store(0, Ordering::Relaxed);
+        } else if slow_lookups.fetch_add(1, Ordering::Relaxed) + 1 >= MOST_SLOW_LOOKUPS {
+            return Err(Status::deadline_exceeded(format!("each look-up takes over {slow:?}")));
+        }
         match result.and_then(|result| result.output_files.into_iter().find(|file| file.path == RECORD)) {
             Some(file) => self.download_one(blob_of(file.digest.as_ref())?, file.contents).await,
             None => Ok(None),
@@ -66,7 +70,7 @@ impl Session<'_> {
     }
 
     async fn put_record(self, key: Key, record: &Record, blobs: &[(Blob, PathBuf)]) -> Result<(), Status> {
-        if !self.link.accepts_results {
+        if !self.abilities.accepts_results {
             return Err(Status::permission_denied("it takes no results from us"));
         }
         let mut uploads = Uploads::default();
@@ -82,12 +86,10 @@ impl Session<'_> {
             instance_name: self.server.instance.clone(),
             action_digest: Some(action_for(key, &mut uploads)),
             action_result: Some(api::ActionResult { output_files, ..Default::default() }),
-            ..Default::default()
+            digest_function: api::SHA256,
         };
         if self.upload(&uploads).await? {
-            self.server
-                .call(&update, async |request| self.results().update_action_result(request).await)
-                .await?;
+            let _: api::ActionResult = self.caller.call(api::UPDATE_ACTION_RESULT, &update).await?;
         }
         Ok(())
     }
@@ -95,45 +97,36 @@ impl Session<'_> {
 
 impl RemoteCache {
     pub fn new(server: Arc<Server>, uploads: bool) -> Self {
-        Self { server, uploads: AtomicBool::new(uploads) }
+        Self { server, uploads, slow_lookups: Arc::default(), cancel: Cancel::new() }
+    }
+
+    fn with<T>(&self, service: Service, work: impl AsyncFn(Session<'_>) -> Result<T, Status>) -> Option<T> {
+        let result = self.server.with(Purpose::new(service, &self.cancel), work)?;
+        self.server.succeeded(service);
+        Some(result)
     }
 }
 
 impl Storage for RemoteCache {
     fn get(&self, key: Key) -> Option<Record> {
-        Record::decode(
-            key,
-            &self.server.with(&Cancel::new(), async |session| session.get_record(key).await)??,
-        )
+        let bytes =
+            self.with(Service::Lookups, async |session| session.get_record(key, &self.slow_lookups).await)??;
+        Record::decode(key, &bytes)
     }
 
     fn fetch(&self, blob: Blob, to: &Path) -> bool {
-        self.server
-            .with(&Cancel::new(), async |session| session.download_file(blob, to).await)
-            .unwrap_or(false)
+        self.with(Service::Lookups, async |session| session.download_file(blob, to).await).unwrap_or(false)
     }
 
     fn is_writable(&self) -> bool {
-        self.uploads.load(Ordering::Relaxed) && self.server.is_usable()
+        self.uploads && self.server.offers(Service::Uploads)
     }
 
     fn put(&self, key: Key, record: &Record, blobs: &[(Blob, PathBuf)]) {
-        self.server.with(&Cancel::new(), async |session| {
-            match session.put_record(key, record, blobs).await {
-                // Such a server is still good for reading.
-                Err(status)
-                    if matches!(
-                        status.code(),
-                        Code::PermissionDenied | Code::Unauthenticated | Code::ResourceExhausted
-                    ) =>
-                {
-                    if self.uploads.swap(false, Ordering::Relaxed) {
-                        self.server.warn(&describe(&status), "results are not uploaded");
-                    }
-                    Ok(())
-                }
-                other => other,
-            }
-        });
+        self.with(Service::Uploads, async |session| session.put_record(key, record, blobs).await);
+    }
+
+    fn until(&self, cancel: &Cancel) -> Option<Arc<dyn Storage>> {
+        Some(Arc::new(Self { cancel: cancel.clone(), ..self.clone() }))
     }
 }

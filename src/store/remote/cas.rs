@@ -2,25 +2,26 @@
 
 use std::collections::BTreeMap;
 use std::fs::File;
-use std::io::{self, Cursor, Read, Write};
+use std::io::{self, Cursor, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 
-use bazel_remote_apis::google::bytestream::byte_stream_client::ByteStreamClient;
-use bazel_remote_apis::google::bytestream::{ReadRequest, WriteRequest};
-use bazel_remote_apis::google::rpc;
-use tonic::transport::Channel;
-use tonic::{Code, Status};
+use futures_util::{StreamExt, TryStreamExt, stream};
+use tonic::Status;
 
-use super::api::content_addressable_storage_client::ContentAddressableStorageClient;
-use super::server::{LARGEST_MESSAGE, Session};
-use super::{api, blob_of, unique_name};
+use super::call::{check, found};
+use super::server::Session;
+use super::{api, blob_of};
 use crate::store::Blob;
 
 /// What a digest and its framing add to a message.
 const OVERHEAD: u64 = 128;
-const CHUNK: u64 = 1 << 20;
+
+/// How many batches and streams of one job are under way together.
+const AT_ONCE: usize = 4;
+
+/// The fastest, so that a fast network is not kept waiting.
+pub const ZSTD_LEVEL: i32 = 1;
 
 /// Nothing larger is held in memory.
 const LARGEST_IN_MEMORY: u64 = 256 << 20;
@@ -52,15 +53,28 @@ impl Uploads {
 }
 
 impl Source {
-    /// `None` if the file no longer holds `blob`.
-    fn open(&self, blob: Blob) -> Option<Box<dyn Read + Send>> {
+    pub fn holds(&self, blob: Blob) -> bool {
         match self {
-            Self::Bytes(bytes) => Some(Box::new(Cursor::new(bytes.clone()))),
-            Self::File(path) if Blob::of_file(path).ok()? == blob => Some(Box::new(File::open(path).ok()?)),
-            Self::File(_) => None,
+            Self::Bytes(_) => true,
+            Self::File(path) => Blob::of_file(path).ok() == Some(blob),
         }
     }
 
+    pub fn open(&self, offset: u64) -> io::Result<Box<dyn Read + Send>> {
+        fn from(
+            mut data: impl Read + Seek + Send + 'static,
+            offset: u64,
+        ) -> io::Result<Box<dyn Read + Send>> {
+            data.seek(SeekFrom::Start(offset))?;
+            Ok(Box::new(data))
+        }
+        match self {
+            Self::Bytes(bytes) => from(Cursor::new(bytes.clone()), offset),
+            Self::File(path) => from(File::open(path)?, offset),
+        }
+    }
+
+    /// `None` if the file no longer holds `blob`.
     fn bytes(&self, blob: Blob) -> Option<Vec<u8>> {
         match self {
             Self::Bytes(bytes) => Some(bytes.to_vec()),
@@ -69,20 +83,7 @@ impl Source {
     }
 }
 
-pub fn check(status: Option<&rpc::Status>) -> Result<(), Status> {
-    let failure = status.filter(|status| status.code != 0);
-    failure.map_or(Ok(()), |status| Err(Status::new(Code::from_i32(status.code), status.message.clone())))
-}
-
-/// A blob or result that is not there, perhaps since it was evicted, is no fault of the server's.
-pub fn found<T>(result: Result<T, Status>) -> Result<Option<T>, Status> {
-    match result {
-        Err(status) if status.code() == Code::NotFound => Ok(None),
-        other => other.map(Some),
-    }
-}
-
-fn damaged() -> Status {
+pub fn damaged() -> Status {
     Status::data_loss("a download does not match its digest")
 }
 
@@ -100,43 +101,30 @@ fn batches(blobs: Vec<Blob>, limit: u64) -> Vec<Vec<Blob>> {
     groups
 }
 
+async fn several_at_once<T>(
+    transfers: impl Iterator<Item = impl Future<Output = Result<T, Status>>>,
+) -> Result<Vec<T>, Status> {
+    stream::iter(transfers).buffer_unordered(AT_ONCE).try_collect().await
+}
+
 impl Session<'_> {
-    fn storage(self) -> ContentAddressableStorageClient<Channel> {
-        ContentAddressableStorageClient::new(self.link.channel.clone())
-            .max_decoding_message_size(LARGEST_MESSAGE)
-    }
-
-    fn streams(self) -> ByteStreamClient<Channel> {
-        ByteStreamClient::new(self.link.channel.clone()).max_decoding_message_size(LARGEST_MESSAGE)
-    }
-
-    fn resource(self, middle: &str, blob: Blob) -> String {
-        let slash = if self.server.instance.is_empty() { "" } else { "/" };
-        format!("{}{slash}{middle}blobs/{}/{}", self.server.instance, blob.hash, blob.size)
-    }
-
     fn fits_in_batch(self, blob: Blob) -> bool {
-        blob.size + OVERHEAD <= self.link.largest_batch
+        blob.size + OVERHEAD <= self.abilities.largest_batch
     }
 
     /// Sends those blobs that the server lacks. `false` if one is too large for it, or its file has changed.
     pub async fn upload(self, uploads: &Uploads) -> Result<bool, Status> {
-        if uploads.0.keys().any(|blob| blob.size > self.link.largest_blob) {
+        if uploads.0.keys().any(|blob| blob.size > self.abilities.largest_blob) {
             return Ok(false);
         }
-        let (small, large) =
+        let (small, large): (_, Vec<_>) =
             self.missing(uploads).await?.into_iter().partition(|&blob| self.fits_in_batch(blob));
-        for batch in batches(small, self.link.largest_batch) {
-            if !self.upload_batch(&batch, uploads).await? {
-                return Ok(false);
-            }
-        }
-        for blob in large {
-            if !self.server.retrying(async || self.upload_stream(blob, &uploads.0[&blob]).await).await? {
-                return Ok(false);
-            }
-        }
-        Ok(true)
+        let small = batches(small, self.abilities.largest_batch);
+        let mut sent = several_at_once(small.iter().map(|batch| self.upload_batch(batch, uploads))).await?;
+        sent.extend(
+            several_at_once(large.iter().map(|blob| self.upload_stream(*blob, &uploads.0[blob]))).await?,
+        );
+        Ok(!sent.contains(&false))
     }
 
     async fn missing(self, uploads: &Uploads) -> Result<Vec<Blob>, Status> {
@@ -144,13 +132,12 @@ impl Session<'_> {
         let blobs: Vec<_> =
             uploads.0.keys().filter(|blob| blob.size > 0).map(|&blob| api::Digest::from(blob)).collect();
         let mut missing = Vec::new();
-        for part in blobs.chunks((self.link.largest_batch / OVERHEAD).max(1) as usize) {
+        for part in blobs.chunks((self.abilities.largest_batch / OVERHEAD).max(1) as usize) {
             let (instance_name, blob_digests) = (self.server.instance.clone(), part.to_vec());
-            let question = api::FindMissingBlobsRequest { instance_name, blob_digests, ..Default::default() };
-            let answer = self
-                .server
-                .call(&question, async |request| self.storage().find_missing_blobs(request).await)
-                .await?;
+            let question =
+                api::FindMissingBlobsRequest { instance_name, blob_digests, digest_function: api::SHA256 };
+            let answer: api::FindMissingBlobsResponse =
+                self.caller.call(api::FIND_MISSING_BLOBS, &question).await?;
             let named = answer.missing_blob_digests.iter().filter_map(|digest| blob_of(Some(digest)).ok());
             missing.extend(named.filter(|blob| uploads.0.contains_key(blob)));
         }
@@ -160,50 +147,25 @@ impl Session<'_> {
     async fn upload_batch(self, blobs: &[Blob], uploads: &Uploads) -> Result<bool, Status> {
         let part = |&blob: &Blob| {
             let data = uploads.0[&blob].bytes(blob)?;
-            Some(api::batch_update_blobs_request::Request { digest: Some(blob.into()), data, compressor: 0 })
+            let digest = Some(blob.into());
+            if self.abilities.zstd_batch_updates
+                && let Ok(compressed) = zstd::bulk::compress(&data, ZSTD_LEVEL)
+                && compressed.len() < data.len()
+            {
+                return Some(api::BlobUpdate { digest, data: compressed, compressor: api::ZSTD });
+            }
+            Some(api::BlobUpdate { digest, data, compressor: api::IDENTITY })
         };
         let Some(requests) = blobs.iter().map(part).collect() else { return Ok(false) };
         let batch = api::BatchUpdateBlobsRequest {
             instance_name: self.server.instance.clone(),
             requests,
-            ..Default::default()
+            digest_function: api::SHA256,
         };
-        let send = async |request| {
-            let reply = self.storage().batch_update_blobs(request).await?;
-            reply.get_ref().responses.iter().try_for_each(|part| check(part.status.as_ref())).map(|()| reply)
+        let check_parts = |reply: &api::BatchUpdateBlobsResponse| {
+            reply.responses.iter().try_for_each(|part| check(part.status.as_ref()))
         };
-        self.server.call(&batch, send).await.map(|_| true)
-    }
-
-    async fn upload_stream(self, blob: Blob, source: &Source) -> Result<bool, Status> {
-        let Some(mut reader) = source.open(blob) else { return Ok(false) };
-        let mut resource_name = self.resource(&format!("uploads/{}/", unique_name()), blob);
-        let (sent, chunk) = (Arc::new(AtomicU64::new(0)), CHUNK.min(self.link.largest_batch));
-        let progress = sent.clone();
-        let chunks = std::iter::from_fn(move || {
-            let offset = sent.load(Ordering::Relaxed);
-            let mut data = vec![0; (blob.size - offset).min(chunk) as usize];
-            reader.read_exact(&mut data).ok().filter(|()| !data.is_empty())?;
-            let end = offset + data.len() as u64;
-            sent.store(end, Ordering::Relaxed);
-            let resource_name = std::mem::take(&mut resource_name);
-            Some(WriteRequest {
-                resource_name,
-                write_offset: offset as i64,
-                finish_write: end == blob.size,
-                data,
-            })
-        });
-        let mut client = self.streams();
-        let mut writing = std::pin::pin!(client.write(self.server.request(tokio_stream::iter(chunks))));
-        loop {
-            let before = progress.load(Ordering::Relaxed);
-            match self.server.in_time(async { Ok((&mut writing).await) }).await {
-                Ok(reply) => return Ok(reply?.get_ref().committed_size == blob.size as i64),
-                Err(late) if progress.load(Ordering::Relaxed) == before => return Err(late),
-                Err(_) => {}
-            }
-        }
+        self.caller.call_checked(api::BATCH_UPDATE_BLOBS, &batch, check_parts).await.map(|_| true)
     }
 
     /// The checked bytes of `blobs`, of which `known` may already hold some. `None` if one has been evicted.
@@ -219,16 +181,13 @@ impl Session<'_> {
         if wanted.iter().fold(0, |sum: u64, blob| sum.saturating_add(blob.size)) > LARGEST_IN_MEMORY {
             return Ok(None);
         }
-        let (small, large) = wanted.into_iter().partition(|&blob| self.fits_in_batch(blob));
-        for batch in batches(small, self.link.largest_batch) {
-            let Some(parts) = found(self.download_batch(&batch).await)? else { return Ok(None) };
-            known.extend(parts.into_iter().map(|part| (Blob::of(&part), part)));
-        }
-        for blob in large {
-            let read = async || self.download_stream(blob, Vec::new()).await;
-            let Some(bytes) = found(self.server.retrying(read).await)? else { return Ok(None) };
-            known.insert(Blob::of(&bytes), bytes);
-        }
+        let (small, large): (_, Vec<_>) = wanted.into_iter().partition(|&blob| self.fits_in_batch(blob));
+        let small = batches(small, self.abilities.largest_batch);
+        let small = several_at_once(small.iter().map(|batch| self.download_batch(batch))).await;
+        let Some(small) = found(small)? else { return Ok(None) };
+        let large = several_at_once(large.iter().map(|&blob| self.download_stream(blob, Vec::new()))).await;
+        let Some(large) = found(large)? else { return Ok(None) };
+        known.extend(small.into_iter().flatten().chain(large).map(|bytes| (Blob::of(&bytes), bytes)));
         if blobs.iter().all(|blob| known.contains_key(blob)) { Ok(Some(known)) } else { Err(damaged()) }
     }
 
@@ -243,41 +202,40 @@ impl Session<'_> {
         let batch = api::BatchReadBlobsRequest {
             instance_name: self.server.instance.clone(),
             digests,
-            ..Default::default()
+            acceptable_compressors: if self.abilities.zstd { vec![api::ZSTD] } else { Vec::new() },
+            digest_function: api::SHA256,
         };
-        let send = async |request| {
-            let reply = self.storage().batch_read_blobs(request).await?;
-            reply.get_ref().responses.iter().try_for_each(|part| check(part.status.as_ref())).map(|()| reply)
+        let check_parts = |reply: &api::BatchReadBlobsResponse| {
+            reply.responses.iter().try_for_each(|part| check(part.status.as_ref()))
         };
-        Ok(self.server.call(&batch, send).await?.responses.into_iter().map(|part| part.data).collect())
-    }
-
-    async fn download_stream<W: Write>(self, blob: Blob, mut sink: W) -> Result<W, Status> {
-        let question = ReadRequest { resource_name: self.resource("", blob), ..Default::default() };
-        let mut replies =
-            self.server.in_time(self.streams().read(self.server.request(question))).await?.into_inner();
-        let mut left = blob.size;
-        while let Some(reply) = self.server.in_time(replies.message()).await? {
-            left = left.checked_sub(reply.data.len() as u64).ok_or_else(damaged)?;
-            sink.write_all(&reply.data).map_err(cannot_write)?;
+        let reply = self.caller.call_checked(api::BATCH_READ_BLOBS, &batch, check_parts).await?;
+        if reply.responses.len() > blobs.len() {
+            return Err(damaged());
         }
-        Ok(sink)
+        let largest = blobs.iter().map(|blob| blob.size as usize).max().unwrap_or(0);
+        let plain = |part: api::BlobRead| match part.compressor {
+            api::ZSTD => zstd::bulk::decompress(&part.data, largest).map_err(|_| damaged()),
+            _ => Ok(part.data),
+        };
+        reply.responses.into_iter().map(plain).collect()
     }
 
-    /// Creates the file `to` with the checked bytes of `blob`. `false` if that has been evicted.
+    /// Writes the checked bytes of `blob` to `to`, a temporary file's name. `false` if the blob has been evicted.
     pub async fn download_file(self, blob: Blob, to: &Path) -> Result<bool, Status> {
-        if File::create_new(to).is_err() {
-            return Ok(false);
+        let Ok(file) = File::create_new(to) else { return Ok(false) };
+        let result = self.download_stream(blob, file).await.map(drop);
+        if result.is_err() {
+            // The download may be tried again, with other credentials.
+            let _ = std::fs::remove_file(to);
         }
-        let read = async || self.download_stream(blob, File::create(to).map_err(cannot_write)?).await;
-        if blob.size > 0 && found(self.server.retrying(read).await)?.is_none() {
+        if found(result)?.is_none() {
             return Ok(false);
         }
         if Blob::of_file(to).ok() == Some(blob) { Ok(true) } else { Err(damaged()) }
     }
 }
 
-fn cannot_write(error: io::Error) -> Status {
+pub fn cannot_write(error: io::Error) -> Status {
     Status::failed_precondition(format!("cannot write a download: {error}"))
 }
 

@@ -1,58 +1,104 @@
-//! Turns the remote options into an address, TLS settings and headers. No error here shows a secret.
+//! Turns the remote options into a connection: the address, TLS, and a proxy. No error here shows a secret.
 
 use std::path::Path;
 use std::time::Duration;
 
-use tonic::metadata::{AsciiMetadataKey, AsciiMetadataValue, MetadataMap};
-use tonic::transport::{Certificate, ClientTlsConfig, Endpoint, Identity};
+use hyper_util::client::legacy::connect::HttpConnector;
+use hyper_util::client::legacy::connect::proxy::Tunnel;
+use hyper_util::client::proxy::matcher::{Intercept, Matcher};
+use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
 
+use super::credentials::HEADERS_VARIABLE;
 use crate::store::RemoteSettings;
 
-const HEADERS_VARIABLE: &str = "OMK_REMOTE_HEADERS";
+/// Routers forget a connection that is silent for long, as one is between the builds of watch mode.
+const TCP_KEEPALIVE: Duration = Duration::from_secs(30);
+
+/// gRPC servers by default drop a client that pings more often than every five minutes.
+const PING_INTERVAL: Duration = Duration::from_secs(310);
 
 /// A server's address, not yet connected.
 pub struct Address {
     endpoint: Endpoint,
     tls: Option<ClientTlsConfig>,
+    proxy: Option<Intercept>,
 }
 
-fn read(path: &Path) -> Result<Vec<u8>, String> {
+pub fn read(path: &Path) -> Result<Vec<u8>, String> {
     std::fs::read(path).map_err(|error| format!("cannot read {}: {error}", path.display()))
 }
 
 impl Address {
     pub fn new(url: &str, settings: &RemoteSettings, timeout: Duration) -> Result<Self, String> {
-        if url.contains('@') {
+        if url.contains('@') && !url.starts_with("unix://") {
             return Err(format!(
                 "a server's address cannot hold a password: use {HEADERS_VARIABLE} or --remote-header-file"
             ));
         }
-        let malformed =
-            || format!("`{url}` is not a server's address such as grpc://HOST:PORT or grpcs://HOST:PORT");
-        let (scheme, authority) = url.trim_end_matches('/').split_once("://").ok_or_else(malformed)?;
+        let malformed = || {
+            format!(
+                "`{url}` is not a server's address such as grpc://HOST:PORT, grpcs://HOST:PORT or unix://PATH"
+            )
+        };
+        let (scheme, place) = url.trim_end_matches('/').split_once("://").ok_or_else(malformed)?;
         let (scheme, tls) = match scheme {
-            _ if authority.is_empty() || authority.contains(['/', '?', '#']) => return Err(malformed()),
-            "grpc" if settings.ca_file.is_some() || settings.cert_file.is_some() => {
+            "grpc" | "unix" if settings.ca_file.is_some() || settings.cert_file.is_some() => {
                 return Err(format!("certificates are for grpcs:// addresses, and `{url}` is not encrypted"));
             }
+            "unix" => ("unix", None),
+            _ if place.contains(['/', '?', '#']) => return Err(malformed()),
             "grpc" => ("http", None),
             "grpcs" => ("https", Some(tls_config(settings)?)),
             _ => return Err(malformed()),
         };
-        let endpoint = Endpoint::from_shared(format!("{scheme}://{authority}")).map_err(|_| malformed())?;
-        Ok(Self {
-            endpoint: endpoint.connect_timeout(timeout).tcp_nodelay(true).http2_adaptive_window(true),
-            tls,
-        })
+        let endpoint = Endpoint::from_shared(format!("{scheme}://{place}"))
+            .map_err(|_| malformed())?
+            .connect_timeout(timeout)
+            .tcp_nodelay(true)
+            .tcp_keepalive(Some(TCP_KEEPALIVE))
+            .http2_keep_alive_interval(PING_INTERVAL)
+            .http2_adaptive_window(true);
+        Ok(Self { proxy: proxy_for(&endpoint), endpoint, tls })
     }
 
-    /// This is where the system's certificates are loaded, which takes time.
-    pub fn endpoint(&self) -> Result<Endpoint, tonic::transport::Error> {
-        match &self.tls {
-            Some(tls) => self.endpoint.clone().tls_config(tls.clone()),
-            None => Ok(self.endpoint.clone()),
-        }
+    /// The address as credential helpers know it, such as `https://HOST:PORT/`.
+    pub fn uri(&self) -> String {
+        self.endpoint.uri().to_string()
     }
+
+    /// This is where the system's certificates are loaded, which takes time. The channel connects when it is used,
+    /// and again after a break.
+    pub fn channel(&self) -> Result<Channel, tonic::Status> {
+        let mut endpoint = self.endpoint.clone();
+        if let Some(tls) = &self.tls {
+            endpoint =
+                endpoint.tls_config(tls.clone()).map_err(|error| tonic::Status::from_error(error.into()))?;
+        }
+        let Some(proxy) = &self.proxy else { return Ok(endpoint.connect_lazy()) };
+        if proxy.uri().scheme_str() != Some("http") {
+            return Err(tonic::Status::unimplemented("HTTPS_PROXY must name an http:// proxy"));
+        }
+        let mut connector = HttpConnector::new();
+        connector.set_nodelay(true);
+        connector.set_keepalive(Some(TCP_KEEPALIVE));
+        let mut tunnel = Tunnel::new(proxy.uri().clone(), connector);
+        if let Some(password) = proxy.basic_auth() {
+            tunnel = tunnel.with_auth(password.clone());
+        }
+        Ok(endpoint.connect_with_connector_lazy(tunnel))
+    }
+}
+
+/// Only encrypted connections go through a proxy.
+fn proxy_for(endpoint: &Endpoint) -> Option<Intercept> {
+    let variable = |name: &str| {
+        std::env::var(name.to_ascii_lowercase()).or_else(|_| std::env::var(name)).unwrap_or_default()
+    };
+    Matcher::builder()
+        .https(variable("HTTPS_PROXY"))
+        .no(variable("NO_PROXY"))
+        .build()
+        .intercept(endpoint.uri())
 }
 
 fn tls_config(settings: &RemoteSettings) -> Result<ClientTlsConfig, String> {
@@ -69,74 +115,19 @@ fn tls_config(settings: &RemoteSettings) -> Result<ClientTlsConfig, String> {
     }
 }
 
-/// The headers of the header file and of `OMK_REMOTE_HEADERS`.
-pub fn headers(settings: &RemoteSettings) -> Result<MetadataMap, String> {
-    let mut headers = MetadataMap::new();
-    if let Some(file) = &settings.header_file {
-        add_headers(&String::from_utf8_lossy(&read(file)?), &file.display().to_string(), &mut headers)?;
-    }
-    add_headers(&std::env::var(HEADERS_VARIABLE).unwrap_or_default(), HEADERS_VARIABLE, &mut headers)?;
-    Ok(headers)
-}
-
-fn add_headers(text: &str, source: &str, headers: &mut MetadataMap) -> Result<(), String> {
-    let lines = text
-        .lines()
-        .map(str::trim)
-        .enumerate()
-        .filter(|(_, line)| !line.is_empty() && !line.starts_with('#'));
-    for (index, line) in lines {
-        let header = line.split_once(':').and_then(|(name, value)| {
-            Some((
-                name.trim().parse::<AsciiMetadataKey>().ok()?,
-                value.trim().parse::<AsciiMetadataValue>().ok()?,
-            ))
-        });
-        let (name, mut value) =
-            header.ok_or_else(|| format!("line {} of {source} is not a header `NAME: VALUE`", index + 1))?;
-        value.set_sensitive(true);
-        headers.append(name, value);
-    }
-    Ok(())
-}
-
-/// `text` without the values of `headers`, which a server may quote in an error.
-pub fn redacted(text: &str, headers: &MetadataMap) -> String {
-    let values = headers
-        .as_ref()
-        .values()
-        .filter(|value| value.is_sensitive())
-        .filter_map(|value| value.to_str().ok());
-    let secrets = values
-        .flat_map(|value| [value, value.rsplit(' ').next().unwrap_or(value)])
-        .filter(|secret| secret.len() > 3);
-    secrets.fold(text.to_owned(), |text, secret| text.replace(secret, "[hidden]"))
-}
-
 #[cfg(test)]
 mod tests {
-    use std::time::Duration;
-
-    use super::{Address, MetadataMap, RemoteSettings, add_headers, redacted};
+    use super::{Address, Duration, RemoteSettings};
 
     #[test]
     fn addresses_are_checked() {
         let check = |url| Address::new(url, &RemoteSettings::default(), Duration::ZERO).map(drop);
-        assert_eq!((check("grpc://127.0.0.1:9092"), check("grpcs://cache.example/")), (Ok(()), Ok(())));
-        for bad in ["cache:9092", "http://cache", "grpc://", "grpc://cache/path", "grpc://a b"] {
+        for good in ["grpc://127.0.0.1:9092", "grpcs://cache.example/", "unix:///run/cache@1/socket"] {
+            assert_eq!(check(good), Ok(()));
+        }
+        for bad in ["cache:9092", "http://cache", "grpc://", "grpc://cache/path", "grpc://a b", "unix://"] {
             assert!(check(bad).is_err(), "{bad}");
         }
         assert!(!check("grpc://me:hunter2@cache").unwrap_err().contains("hunter2"));
-    }
-
-    #[test]
-    fn secrets_stay_out_of_messages() {
-        let mut headers = MetadataMap::new();
-        add_headers("# ours\nAuthorization: Bearer hunter2\n", "file", &mut headers).unwrap();
-        assert_eq!(redacted("bad token hunter2", &headers), "bad token [hidden]");
-        assert_eq!(
-            add_headers("\nhunter2", "file", &mut headers).unwrap_err(),
-            "line 2 of file is not a header `NAME: VALUE`"
-        );
     }
 }

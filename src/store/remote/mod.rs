@@ -1,47 +1,67 @@
 //! A client of the Remote Execution API v2: a second tier of the store, and workers for jobs that may be stored.
 //!
-//! Nothing here can fail a build. Calls block their thread, each for a bounded time, and after the first fault of a
-//! server it is left alone for the rest of the run.
+//! Nothing here can fail a build. Calls block their thread, each for a bounded time, and a service that
+//! fails is left alone for a while.
 
 mod action;
+mod api;
+mod breaker;
 mod cache;
+mod call;
 mod cas;
+mod credentials;
 mod endpoint;
 mod execute;
 mod inputs;
 mod modes;
 mod results;
 mod server;
+mod stream;
 mod workers;
 
 use std::sync::Arc;
 
-use bazel_remote_apis::build::bazel::remote::execution::v2 as api;
 use tonic::Status;
 
-pub use cache::RemoteCache;
+use cache::RemoteCache;
 use server::Server;
-pub use workers::Workers;
+use workers::Workers;
 
 use super::{Blob, Key, Mode, StoreSettings, Warn};
 
-/// Checks the settings, and connects to nothing until it is needed.
-pub fn connect_lazily(
-    settings: &StoreSettings,
-    warn: &Warn,
-) -> Result<(Option<RemoteCache>, Option<Workers>), String> {
-    let remote = &settings.remote;
-    let open = |url: &String| Server::new(url, remote, warn.clone()).map(Arc::new);
-    let cache = remote.cache.as_ref().map(open).transpose()?;
-    let workers = if remote.exec == remote.cache {
-        cache.clone()
-    } else {
-        remote.exec.as_ref().map(open).transpose()?
-    };
-    Ok((
-        cache.map(|server| RemoteCache::new(server, remote.upload && settings.mode != Mode::Read)),
-        workers.map(|server| Workers::new(server, remote)),
-    ))
+/// The servers that the options name.
+#[derive(Default)]
+pub struct Remote {
+    pub cache: Option<RemoteCache>,
+    pub workers: Option<Workers>,
+    servers: Vec<Arc<Server>>,
+}
+
+impl Remote {
+    /// Checks the settings, and connects to nothing until it is needed.
+    pub fn new(settings: &StoreSettings, warn: &Warn) -> Result<Self, String> {
+        let options = &settings.remote;
+        let open = |url: &String| Server::new(url, options, warn.clone()).map(Arc::new);
+        let cache = options.cache.as_ref().map(open).transpose()?;
+        let workers = if options.exec == options.cache {
+            cache.clone()
+        } else {
+            options.exec.as_ref().map(open).transpose()?
+        };
+        let remote = Self {
+            servers: cache.iter().chain(&workers).cloned().collect(),
+            cache: cache
+                .map(|server| RemoteCache::new(server, options.upload && settings.mode != Mode::Read)),
+            workers: workers.map(|server| Workers::new(server, settings)),
+        };
+        remote.begin_build();
+        Ok(remote)
+    }
+
+    pub fn begin_build(&self) {
+        let invocation_id = unique_name();
+        self.servers.iter().for_each(|server| server.begin_build(&invocation_id));
+    }
 }
 
 impl From<Blob> for api::Digest {

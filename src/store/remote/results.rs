@@ -19,7 +19,7 @@ const MOST_ITEMS: usize = 1_000_000;
 
 fn mode_of(properties: Option<&api::NodeProperties>, executable: bool) -> u32 {
     let usual = if executable { 0o755 } else { 0o644 };
-    properties.and_then(|properties| properties.unix_mode).map_or(usual, |mode| mode.value & 0o777)
+    properties.and_then(|properties| properties.unix_mode.as_ref()).map_or(usual, |mode| mode.value & 0o777)
 }
 
 fn malformed() -> Status {
@@ -28,8 +28,10 @@ fn malformed() -> Status {
 
 /// The items of the directory that is output number `output`.
 fn unfold(tree: &api::Tree, output: usize, items: &mut Vec<Item>) -> Result<(), Status> {
-    let children: BTreeMap<_, _> =
-        tree.children.iter().map(|child| (Blob::of(&child.encode_to_vec()), child)).collect();
+    let mut children = BTreeMap::new();
+    for child in &tree.children {
+        children.insert(Blob::of(child), api::Directory::decode(&child[..]).map_err(|_| malformed())?);
+    }
     let mut waiting = vec![(Vec::new(), tree.root.as_ref().ok_or_else(malformed)?)];
     while let Some((path, directory)) = waiting.pop() {
         let below = |name: &str| match (name.is_empty() || name.contains('/'), path.is_empty()) {

@@ -2,33 +2,27 @@
 
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, Ordering};
 
-use tonic::Code;
-
-use super::action::{Packer, RemoteAction};
-use super::server::{Server, describe};
+use super::action::Packer;
+use super::execute::Executed;
+use super::server::{Purpose, Server, Service};
 use super::{api, modes};
 use crate::exec::Cancel;
-use crate::fs::PathId;
+use crate::fs::{PathId, Stdio};
 use crate::store::outputs::Staged;
-use crate::store::{Computation, Node, RemoteRun, RemoteSettings};
+use crate::store::{Computation, Node, RemoteRun, StoreSettings};
 
 /// `sh` could not find or start a program, which may well be here.
 const NOT_STARTED: [i32; 2] = [126, 127];
 
-/// After this many actions in a row that the server could not run, the fault is taken to be the server's.
-const MOST_REJECTIONS: u32 = 5;
-
 pub struct Workers {
     server: Arc<Server>,
     packer: Packer,
-    rejections: AtomicU32,
 }
 
 impl Workers {
-    pub fn new(server: Arc<Server>, settings: &RemoteSettings) -> Self {
-        Self { server, packer: Packer::new(settings.platform.clone()), rejections: AtomicU32::new(0) }
+    pub fn new(server: Arc<Server>, settings: &StoreSettings) -> Self {
+        Self { server, packer: Packer::new(settings) }
     }
 
     pub fn run(
@@ -39,51 +33,37 @@ impl Workers {
         cancel: &Cancel,
     ) -> Option<RemoteRun> {
         let portable = computation.policy.portable.as_ref()?;
-        if self.rejections.load(Ordering::Relaxed) >= MOST_REJECTIONS {
-            return None;
-        }
-        if !self.server.with(cancel, async |session| Ok(session.link.executes))? {
-            self.server.warn("it does not execute actions", "commands run here");
+        let purpose = Purpose::new(Service::Execution, cancel);
+        if let Err(reason) = self.server.with(purpose, async |session| Ok(session.abilities.executes))? {
+            self.server.warn(Service::Execution, reason, "commands run here");
             return None;
         }
         let inputs: Vec<_> = computation.inputs.iter().map(|&(path, _)| path).collect();
         let remote = portable.pack(&inputs, cancel)?;
         let packed = self.packer.wrap(computation, root, &inputs, &remote)?;
-        let result = self.execute(&packed, fresh, cancel)?;
-        let printed = self.server.with(cancel, async |session| session.printed(&result).await)??;
+        let action_id = &packed.action.hash.to_string();
+        let target_id = &String::from_utf8_lossy(&computation.name.relative_to(root)).into_owned();
+        let purpose = Purpose { action_id, target_id, ..purpose };
+        let Executed { result, message } =
+            self.server.with(purpose, async |session| session.run_action(&packed, fresh).await)??;
+        let mut printed = self.server.with(purpose, async |session| session.printed(&result).await)??;
         if let Some(culprit) = self.packer.note_refusal(result.exit_code, &printed) {
             let problem = format!("a worker differs from this machine in {culprit}");
-            self.server.warn(&problem, "commands that depend on such a thing run here");
+            self.server.warn(Service::Execution, &problem, "commands that depend on such a thing run here");
             return None;
         }
         match result.exit_code {
-            0 => self.bring_back(computation, &result, packed.names, cancel)?,
+            0 => self.bring_back(computation, &result, packed.names, purpose)?,
             // A negative code or one above 128 is a signal, as when a worker ran out of memory or was stopped.
             code if remote.estimated || NOT_STARTED.contains(&code) || !(1..=128).contains(&code) => {
                 return None;
             }
-            exit_code => return Some(RemoteRun { exit_code, printed, evidence: Default::default() }),
+            _ if message.is_empty() => {}
+            _ => printed.push((Stdio::Err, format!("the server says: {message}\n").into_bytes())),
         }
-        Some(RemoteRun { exit_code: 0, printed, evidence: (remote.evidence)() })
-    }
-
-    fn execute(&self, packed: &RemoteAction, fresh: bool, cancel: &Cancel) -> Option<api::ActionResult> {
-        self.server.with(cancel, async |session| {
-            match session.run_action(packed.action, &packed.uploads, fresh).await {
-                // Such as an output of a kind that the server cannot return. Other actions may do well.
-                Err(status)
-                    if matches!(
-                        status.code(),
-                        Code::Internal | Code::FailedPrecondition | Code::InvalidArgument
-                    ) =>
-                {
-                    self.rejections.fetch_add(1, Ordering::Relaxed);
-                    self.server.warn(&describe(&status), "commands that it cannot run are run here");
-                    Ok(None)
-                }
-                result => result.inspect(|_| self.rejections.store(0, Ordering::Relaxed)),
-            }
-        })?
+        self.server.succeeded(Service::Execution);
+        let evidence = if result.exit_code == 0 { (remote.evidence)() } else { Default::default() };
+        Some(RemoteRun { exit_code: result.exit_code, printed, evidence })
     }
 
     fn bring_back(
@@ -91,11 +71,11 @@ impl Workers {
         computation: &Computation<'_>,
         result: &api::ActionResult,
         mut names: Vec<String>,
-        cancel: &Cancel,
+        purpose: Purpose<'_>,
     ) -> Option<()> {
         let listing = names.len();
         names.push(modes::LISTING.to_owned());
-        let items = self.server.with(cancel, async |session| session.items(result, &names).await)??;
+        let items = self.server.with(purpose, async |session| session.items(result, &names).await)??;
         let (mut items, listing): (Vec<_>, Vec<_>) =
             items.into_iter().partition(|item| item.output < listing);
         if let Some(Node::File { bytes, .. }) = listing.first().map(|item| &item.node) {
@@ -105,7 +85,7 @@ impl Workers {
             return None;
         }
         let fetch = |blob, to: &Path| {
-            self.server.with(cancel, async |session| session.download_file(blob, to).await).unwrap_or(false)
+            self.server.with(purpose, async |session| session.download_file(blob, to).await).unwrap_or(false)
         };
         Staged::new(&items, &computation.all_outputs(), fetch).and_then(Staged::commit).ok().map(drop)
     }

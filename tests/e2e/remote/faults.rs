@@ -27,19 +27,19 @@ pub fn tests() -> Vec<Trial> {
     ]
 }
 
-fn project() -> Project {
+pub fn project() -> Project {
     let rules = format!("OMK_CACHE = true\nout: in\n    {WHERE} > $@\n.DEFAULT: out\n");
     Project::new(&[("OMakefile", &rules), ("in", &"input ".repeat(3000)), ("not-sent", "")])
 }
 
 /// Builds from nothing, and returns where the command ran and how many warnings there were.
-fn build(project: &Project, url: &str, more: &str) -> (String, usize) {
+pub fn build(project: &Project, url: &str, more: &str) -> (String, usize) {
     let output = project.sh(&format!("rm -rf out ~/.cache/omk; omk --remote-exec {url} {more}"));
     assert_eq!(output.code, 0, "{output:?}");
     (project.read("out").trim().to_owned(), warnings(&output, url).len())
 }
 
-fn through(
+pub fn through(
     server: &Server,
     method: &'static str,
     answer: impl Fn(&Call) -> Replies + Send + Sync + 'static,
@@ -170,12 +170,13 @@ fn secrets_go_only_into_headers() {
     assert_eq!((header("authorization"), header("x-team")), ("Bearer hunter2", "blue-team"));
 }
 
+pub const MAKE_CERTIFICATES: &str = "for name in server client; do
+    openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout $name.key -out $name.pem \
+        -subj /CN=$name -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE; done";
+
 fn both_ends_show_certificates() {
     let (server, project) = (Server::start(), project());
-    let script = "for name in server client; do
-        openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout $name.key -out $name.pem \
-            -subj /CN=$name -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE; done";
-    project.sh(script).ok();
+    project.sh(MAKE_CERTIFICATES).ok();
     let tls = ServerTlsConfig::new()
         .identity(Identity::from_pem(project.read("server.pem"), project.read("server.key")))
         .client_ca_root(Certificate::from_pem(project.read("client.pem")));

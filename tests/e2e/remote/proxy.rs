@@ -1,16 +1,19 @@
 //! A gRPC proxy on loopback, through which a test makes the real server's replies into ones that it never gives.
 
 use std::convert::Infallible;
+use std::path::Path;
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll};
 
+use bazel_remote_apis::build::bazel::remote::execution::v2 as api;
 use prost::Message;
 use prost::bytes::{Buf, BufMut};
 use tokio::runtime::{Handle, Runtime};
 use tokio_stream::StreamExt;
+use tokio_stream::wrappers::UnixListenerStream;
 use tonic::body::Body;
 use tonic::codec::{Codec, DecodeBuf, Decoder, EncodeBuf, Encoder};
-use tonic::codegen::{BoxFuture, Service, http};
+use tonic::codegen::{BoxFuture, BoxStream, Service, http};
 use tonic::metadata::MetadataMap;
 use tonic::transport::server::TcpIncoming;
 use tonic::transport::{Channel, Server, ServerTlsConfig};
@@ -31,6 +34,20 @@ pub struct Call {
 }
 
 impl Call {
+    /// The first message.
+    pub fn decode<M: Message + Default>(&self) -> M {
+        M::decode(&self.messages[0][..]).unwrap()
+    }
+
+    pub fn about(&self) -> api::RequestMetadata {
+        let header = self.headers.get_bin("build.bazel.remote.execution.v2.requestmetadata-bin").unwrap();
+        Message::decode(header.to_bytes().unwrap()).unwrap()
+    }
+
+    pub fn with_messages(&self, messages: Vec<Vec<u8>>) -> Call {
+        Call { messages, ..self.clone() }
+    }
+
     /// What the real server says.
     pub fn forward(&self) -> Replies {
         let replies = Handle::current().block_on(async {
@@ -62,34 +79,47 @@ pub struct Proxy {
 
 impl Proxy {
     pub fn start(upstream: &str, answer: impl Fn(&Call) -> Replies + Send + Sync + 'static) -> Proxy {
-        Proxy::serve(Server::builder(), "grpc", upstream, answer)
+        Proxy::serve(upstream, answer, |relay| on_loopback(Server::builder(), "grpc", relay))
     }
 
     pub fn with_tls(upstream: &str, tls: ServerTlsConfig) -> Proxy {
-        Proxy::serve(Server::builder().tls_config(tls).unwrap(), "grpcs", upstream, Call::forward)
+        let server = Server::builder().tls_config(tls).unwrap();
+        Proxy::serve(upstream, Call::forward, |relay| on_loopback(server, "grpcs", relay))
     }
 
+    pub fn on_socket(upstream: &str, socket: &Path) -> Proxy {
+        Proxy::serve(upstream, Call::forward, |relay| {
+            let incoming = UnixListenerStream::new(tokio::net::UnixListener::bind(socket).unwrap());
+            tokio::spawn(Server::builder().serve_with_incoming(relay, incoming));
+            format!("unix://{}", socket.display())
+        })
+    }
+
+    /// `listen` starts the server, and returns its address.
     fn serve(
-        server: Server,
-        scheme: &str,
         upstream: &str,
         answer: impl Fn(&Call) -> Replies + Send + Sync + 'static,
+        listen: impl FnOnce(Relay) -> String,
     ) -> Proxy {
         let runtime =
             tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build().unwrap();
         let _inside = runtime.enter();
-        let incoming = TcpIncoming::bind(([127, 0, 0, 1], 0).into()).unwrap().with_nodelay(Some(true));
-        let url = format!("{scheme}://{}", incoming.local_addr().unwrap());
         let upstream = Channel::from_shared(upstream.replace("grpc", "http")).unwrap().connect_lazy();
-        let relay = Relay { upstream, answer: Arc::new(answer), calls: Arc::default() };
-        let calls = relay.calls.clone();
-        runtime.spawn(server.serve_with_incoming(relay, incoming));
+        let calls = Arc::<Mutex<Vec<Call>>>::default();
+        let url = listen(Relay { upstream, answer: Arc::new(answer), calls: calls.clone() });
         Proxy { url, calls, _runtime: runtime }
     }
 
     pub fn calls(&self, method: &str) -> Vec<Call> {
         self.calls.lock().unwrap().iter().filter(|call| call.method == method).cloned().collect()
     }
+}
+
+fn on_loopback(server: Server, scheme: &str, relay: Relay) -> String {
+    let incoming = TcpIncoming::bind(([127, 0, 0, 1], 0).into()).unwrap().with_nodelay(Some(true));
+    let url = format!("{scheme}://{}", incoming.local_addr().unwrap());
+    tokio::spawn(server.serve_with_incoming(relay, incoming));
+    url
 }
 
 #[derive(Clone)]
@@ -118,7 +148,7 @@ struct Handler(Relay, http::uri::PathAndQuery);
 
 impl tonic::server::StreamingService<Vec<u8>> for Handler {
     type Response = Vec<u8>;
-    type ResponseStream = tokio_stream::Iter<<Replies as IntoIterator>::IntoIter>;
+    type ResponseStream = BoxStream<Vec<u8>>;
     type Future = BoxFuture<Response<Self::ResponseStream>, Status>;
 
     fn call(&mut self, request: Request<Streaming<Vec<u8>>>) -> Self::Future {
@@ -131,7 +161,14 @@ impl tonic::server::StreamingService<Vec<u8>> for Handler {
             let call = Call { method, earlier, headers, messages, path, upstream };
             calls.lock().unwrap().push(call.clone());
             let replies = tokio::task::spawn_blocking(move || answer(&call)).await.unwrap();
-            Ok(Response::new(tokio_stream::iter(replies)))
+            // The pause lets the replies before a failure be sent, which would otherwise be dropped with the stream.
+            let paced = tokio_stream::iter(replies).then(|reply| async move {
+                if reply.is_err() {
+                    tokio::time::sleep(std::time::Duration::from_millis(10)).await;
+                }
+                reply
+            });
+            Ok(Response::new(Box::pin(paced) as Self::ResponseStream))
         })
     }
 }

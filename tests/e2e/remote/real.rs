@@ -3,6 +3,7 @@
 use std::process::Command;
 
 use libtest_mimic::Trial;
+use omk::{Build, Rule, Storage};
 use tempfile::TempDir;
 
 use crate::project::{Output, Project, wait_until};
@@ -18,6 +19,8 @@ pub fn tests() -> Vec<Trial> {
         a_hundred_megabytes_make_the_round_trip: "bwrap",
         a_worker_with_another_compiler_is_not_used: "bwrap" "gcc",
         the_build_outlives_the_server: "bwrap",
+        the_library_shares_results: "bwrap",
+        a_traced_rule_is_shared: "bwrap",
     ]
 }
 
@@ -166,4 +169,36 @@ fn ninja_edges_run_on_workers() {
     assert_eq!(project.sh("one/out/prog").code, 5);
     project.write("one/a.h", "#define A 2\n");
     assert_eq!(project.sh("ninja -C one/out --quiet; one/out/prog").code, 6);
+}
+
+fn the_library_shares_results() {
+    let (server, project) = (Server::start(), Project::new(&[]));
+    // Each folder has a store of its own, and the rule's result shows where it ran.
+    let build = |folder: &str, upload: bool| {
+        project.write(format!("{folder}/name"), folder);
+        let storage = Storage::folder(project.home.join(folder)).remote(&server.url, upload);
+        let rule = Rule::files(["out"], async |task| task.shell("cp name out")).cached();
+        Build::new(project.root.join(folder)).version("1").storage(storage).rule(rule).run(["out"]).unwrap();
+        project.read(&format!("{folder}/out"))
+    };
+    assert_eq!(
+        [build("reader", false), build("writer", true), build("late", false)],
+        ["reader", "writer", "writer"]
+    );
+}
+
+fn a_traced_rule_is_shared() {
+    let server = Server::start();
+    let restores = |hidden: &str| {
+        let rules = "out:\n    sh -c 'cat hidden > out'\n";
+        let project = Project::new(&[("OMakefile", rules), ("hidden", hidden)]);
+        // `PATH` and `HOME` are part of such a rule's key, and each scratch folder has its own.
+        let options = format!("out --cache=all --remote-cache {} --remote-upload", server.url);
+        let told = project
+            .sh(&format!("env -i PATH=/usr/bin:/bin OMK_CACHE_DIR=~/store $(type -p omk) {options}"))
+            .ok();
+        assert_eq!(project.read("out"), hidden);
+        told.contains(" 1 restored")
+    };
+    assert_eq!([restores("a"), restores("a"), restores("b")], [false, true, false]);
 }
