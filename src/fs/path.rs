@@ -114,6 +114,12 @@ impl PathId {
         intern_stored(Some(self), name)
     }
 
+    /// Like [`Self::child`], if any spelling of that path has been met. It keeps no new name.
+    pub fn known_child(self, name: &[u8]) -> Option<Self> {
+        let folded = Symbol::existing(&sys::folded(name))?;
+        TABLE.read().get(&(Some(self), folded)).copied()
+    }
+
     fn entry(self) -> &'static Entry {
         &ENTRIES[self.index()]
     }
@@ -303,6 +309,8 @@ mod tests {
         let dir = path("/spellings");
         let (stored, written, later) = (dir.join_stored(b"main.C"), dir.join("Main.c"), dir.join("MAIN.c"));
         assert_eq!([stored == written, later == written], [super::sys::IGNORES_CASE; 2]);
+        let shouted = written.name().bytes().to_ascii_uppercase();
+        assert_eq!(written.dir().known_child(&shouted) == Some(written), super::sys::IGNORES_CASE);
         assert_eq!(written.display_from(dir), "Main.c");
     }
 

@@ -6,3 +6,4 @@ pub mod glob;
 pub mod machine;
 pub mod net;
 pub mod ops;
+pub mod xcode;

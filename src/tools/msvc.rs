@@ -1,5 +1,7 @@
 //! The notes by which Microsoft's compiler, and those like it, name headers under `/showIncludes`.
 
+use std::borrow::Cow;
+
 use bstr::ByteSlice;
 
 use crate::fs::{PathId, sys};
@@ -7,7 +9,7 @@ use crate::fs::{PathId, sys};
 const ENGLISH: &[u8] = b"Note: including file:";
 
 pub struct Notes<'a> {
-    pub headers: Vec<&'a [u8]>,
+    pub headers: Vec<Cow<'a, [u8]>>,
     /// The lines that are for the user.
     pub rest: Vec<u8>,
 }
@@ -25,7 +27,8 @@ fn prefix_of(line: &[u8], cwd: PathId) -> Option<&[u8]> {
         return None;
     }
     let spaces = memchr::memchr_iter(b' ', line).filter(|&at| at > colon && line[at - 1] != b' ');
-    let is_header = |at: &usize| sys::stamp(cwd.join(line[*at..].trim_ascii())).kind.is_file();
+    let is_header =
+        |at: &usize| sys::stamp(cwd.join(sys::printed_name(line[*at..].trim_ascii()))).kind.is_file();
     let prefix = &line[..spaces.into_iter().find(is_header)?];
     let has_code = prefix.windows(4).any(|digits| digits.iter().all(u8::is_ascii_digit));
     (!has_code).then_some(prefix)
@@ -43,7 +46,7 @@ pub fn read_notes<'a>(output: &'a [u8], prefix: Option<&[u8]>, cwd: PathId) -> N
         let is_source =
             || [".c", ".cc", ".cxx", ".cpp"].iter().any(|end| line.to_ascii_lowercase().ends_with_str(end));
         match line.strip_prefix(prefix) {
-            Some(name) => notes.headers.push(name.trim_ascii()),
+            Some(name) => notes.headers.push(sys::printed_name(name.trim_ascii())),
             // `cl` opens with the name of its source.
             None if notes.headers.is_empty() && is_source() => {}
             None => notes.rest.extend([line, b"\n"].concat()),

@@ -18,6 +18,7 @@ pub fn tests() -> Vec<Trial> {
         the_store_restores_outputs,
         a_second_build_waits_and_a_nested_one_is_refused,
         a_watcher_follows_edits,
+        a_watcher_ignores_the_case_of_names,
     ];
     trials.into_iter().map(|trial| trial.with_ignored_flag(windows_build().is_none())).collect()
 }
@@ -182,7 +183,7 @@ int main(int n, char **v) {
         if (!strncmp(v[i], "/Fo", 3) || !strncmp(v[i], "/Fe", 3)) fclose(fopen(v[i] + 3, "w"));
         if (!strncmp(v[i], "/OUT:", 5)) fclose(fopen(v[i] + 5, "w"));
         if (!strcmp(v[i], "/showIncludes")) printf("%s\n", v[n - 1]);
-        if (!strcmp(v[i], "/showIncludes") && !strcmp(v[n - 1], "main.c")) puts("Note: including file:  inc\\a b.h");
+        if (!strcmp(v[i], "/showIncludes") && !strcmp(v[n - 1], "main.c")) puts("Note: including file:  inc\\a b\202.h");
     }
     return 0;
 }
@@ -198,7 +199,7 @@ fn msvc_is_driven_as_documented() {
         ("main.c", ""),
         ("sub/OMakefile", ""),
         ("sub/part.c", ""),
-        ("inc/a b.h", ""),
+        ("inc/a bé.h", ""),
     ]);
     project.omk(&["--shell", "-c", "tcc -o tools/cl.exe tools/msvc.c && cp tools/cl.exe tools/lib.exe"]).ok();
     project.omk(&["-j1"]).ok();
@@ -211,7 +212,7 @@ fn msvc_is_driven_as_documented() {
     ] {
         assert!(log.lines().any(|logged| logged == line), "{line} is not in\n{log}");
     }
-    project.write("inc/a b.h", "edited");
+    project.write("inc/a bé.h", "edited");
     assert_eq!(rebuilt(&project, &["main.obj", "sub/part.obj"]), ["main.obj"]);
 }
 
@@ -258,4 +259,15 @@ fn a_watcher_follows_edits() {
             std::fs::read(project.root.join("out")).is_ok_and(|out| out == text.as_bytes())
         });
     }
+}
+
+fn a_watcher_ignores_the_case_of_names() {
+    let project =
+        project(&[("OMakefile", "out: src/input\n    cp $< $@\n.DEFAULT: out\n"), ("src/InPut", "one")]);
+    let watcher = project.spawn(&["-P"]);
+    wait_until("the watcher rests", || watcher.stdout().contains("watching for changes"));
+    project.write("src/InPut", "two");
+    wait_until("the edit is built", || {
+        std::fs::read(project.root.join("out")).is_ok_and(|out| out == b"two")
+    });
 }

@@ -14,7 +14,7 @@ use crate::engine::watch::retry::{RetryHeuristic, Verdict, is_an_editors};
 use crate::engine::{Change, Engine, Interests};
 use crate::exec;
 use crate::fs::links::follow;
-use crate::fs::{Entry, EntryKind, PathId, Symbol, sys};
+use crate::fs::{Entry, EntryKind, PathId, sys};
 use crate::report::Reporter;
 
 const POLL_EVERY: Duration = Duration::from_millis(250);
@@ -102,7 +102,7 @@ impl Sensor {
         let (mut incomplete, mut links_changed) = (news.incomplete, false);
         for (dir, name) in news.entries.keys() {
             dirs.extend(interests.lists(*dir, name).then_some(*dir));
-            let Some(path) = Symbol::existing(name).map(|name| dir.child(name)) else { continue };
+            let Some(path) = dir.known_child(name) else { continue };
             incomplete |= self.covered.contains(&path);
             let aliases = self.aliases.get(&path);
             if interests.has_file(path) || aliases.is_some() {

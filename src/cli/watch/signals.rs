@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 
 use crate::engine::Engine;
 use crate::exec;
-use crate::fs::{DATABASE_NAME, PathId, Symbol, bytes_of};
+use crate::fs::{DATABASE_NAME, PathId, bytes_of};
 
 /// With more events than this waiting, looking at everything is as quick, and takes no memory.
 const MOST_EVENTS: usize = 50_000;
@@ -67,8 +67,8 @@ impl Signals {
         drop(news);
         self.wake();
         let building = self.building.lock().clone();
-        if let Some((engine, name)) = building.zip(Symbol::existing(name)) {
-            engine.edited_meanwhile(dir.child(name));
+        if let Some((engine, path)) = building.zip(dir.known_child(name)) {
+            engine.edited_meanwhile(path);
         }
     }
 

@@ -20,7 +20,7 @@ pub use windows::{PROGRAM_EXTENSIONS, descends_from, has_program_extension, proc
 
 pub use os::{
     LISTINGS_HAVE_STAMPS, OpenDir, SEPARATOR, bytes_of, current_dir, file_clock, is_absolute, is_null_device,
-    is_separator, list_stamps, os_string, own_stat, patiently, rename, split_root, stamp,
+    is_separator, list_stamps, os_string, own_stat, patiently, printed_name, rename, split_root, stamp,
 };
 
 /// A variable of the process's environment, past the record.

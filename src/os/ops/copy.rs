@@ -90,6 +90,12 @@ fn copy(
     if source == target || Status::of(target).is_ok_and(is_source) {
         return Ok(());
     }
+    // macOS remembers a program's signature by its inode, and kills a program that was overwritten in place.
+    let is_program =
+        |old: Status| old.kind == FileKind::Regular && old.links == 1 && old.permissions & 0o300 == 0o300;
+    if cfg!(target_os = "macos") && Status::of_link(target).is_ok_and(is_program) {
+        remove_unless_special(target);
+    }
     write_copy(&mut input, target, permissions).map_err(context.failure("write", target))
 }
 

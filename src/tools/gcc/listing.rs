@@ -13,7 +13,7 @@ use crate::tools::{Word, msvc};
 pub fn headers_named_in(output: &[u8], shows_includes: bool, cwd: PathId) -> Result<Vec<Word>, String> {
     let first = output.lines().find(|line| !line.trim().is_empty()).unwrap_or_default();
     let names: IndexSet<Word, FxBuildHasher> = if shows_includes {
-        msvc::read_notes(output, None, cwd).headers.into_iter().map(<[u8]>::to_vec).collect()
+        msvc::read_notes(output, None, cwd).headers.into_iter().map(Word::from).collect()
     } else if line_marker(first).is_some() {
         output.lines().filter_map(line_marker).filter(|name| !name.starts_with(b"<")).collect()
     } else {

@@ -7,6 +7,7 @@ use bstr::ByteSlice;
 use super::flags::{Flags, Language, is_for_this_machine};
 use crate::exec::PATH_SEPARATOR;
 use crate::fs::{PathId, is_absolute};
+use crate::os::xcode;
 use crate::tools::program::Family;
 use crate::tools::site::{labelled, reported_path, streams};
 use crate::tools::{Site, ToolchainFiles, Word};
@@ -31,6 +32,9 @@ impl Site<'_> {
     pub fn search_dirs(&self, driver: PathId, target: &[Word]) -> Option<SearchDirs> {
         let mut installed = ToolchainFiles::default();
         installed.add_file(driver, self.observer);
+        for compiler in xcode::compilers_behind(driver) {
+            installed.add_file(compiler, self.observer);
+        }
         let args = [target, &[b"-print-search-dirs".to_vec()]].concat();
         let answer = self.ask(driver, &args, Family::Gcc.variables(), installed.digest())?;
         let dirs = |label| {

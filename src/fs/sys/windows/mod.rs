@@ -15,7 +15,7 @@ use windows_sys::Win32::Foundation::{
 pub use lock::{descends_from, process_name, try_lock};
 pub use names::{
     PROGRAM_EXTENSIONS, SEPARATOR, bytes_of, current_dir, has_program_extension, is_absolute, is_null_device,
-    is_separator, os_string, split_root,
+    is_separator, os_string, printed_name, split_root,
 };
 pub use stamps::{LISTINGS_HAVE_STAMPS, OpenDir, file_clock, list_stamps, own_stat, stamp};
 

@@ -6,6 +6,9 @@ use std::io;
 use std::os::windows::ffi::OsStringExt;
 use std::path::PathBuf;
 
+use windows_sys::Win32::Globalization::{CP_OEMCP, MultiByteToWideChar};
+use windows_sys::Win32::System::Console::GetConsoleOutputCP;
+
 use crate::fs::{PathId, Symbol};
 
 pub const SEPARATOR: u8 = b'\\';
@@ -106,13 +109,35 @@ pub fn os_string(bytes: Vec<u8>) -> OsString {
     OsString::from_wide(&units)
 }
 
+/// A name that a program has printed: in UTF-8, or else in the console's code page, as `cl` does.
+pub fn printed_name(name: &[u8]) -> Cow<'_, [u8]> {
+    if str::from_utf8(name).is_ok() {
+        return Cow::Borrowed(name);
+    }
+    // SAFETY: it takes no arguments, and gives 0 if there is no console.
+    let page = match unsafe { GetConsoleOutputCP() } {
+        0 => CP_OEMCP,
+        page => page,
+    };
+    decode(name, page).map_or(Cow::Borrowed(name), Cow::Owned)
+}
+
+fn decode(text: &[u8], code_page: u32) -> Option<Vec<u8>> {
+    // No code page gives more units than it takes bytes.
+    let (mut units, length) = (vec![0; text.len()], i32::try_from(text.len()).ok()?);
+    // SAFETY: both buffers have `length` elements.
+    let count =
+        unsafe { MultiByteToWideChar(code_page, 0, text.as_ptr(), length, units.as_mut_ptr(), length) };
+    (count > 0).then(|| OsString::from_wide(&units[..count as usize]).into_encoded_bytes())
+}
+
 pub fn bytes_of(text: &OsStr) -> Cow<'_, [u8]> {
     Cow::Borrowed(text.as_encoded_bytes())
 }
 
 #[cfg(test)]
 mod tests {
-    use super::{OsString, OsStringExt, PathId, bytes_of, os_string};
+    use super::{OsString, OsStringExt, PathId, bytes_of, decode, os_string};
 
     fn seen(from: &str, text: &str) -> String {
         PathId::absolute(from.as_bytes()).unwrap().join(text).to_string()
@@ -133,6 +158,13 @@ mod tests {
     fn a_path_on_another_drive_stays_absolute() {
         let dir = PathId::absolute(br"Q:\p").unwrap();
         assert_eq!(dir.join(r"R:\p\a").display_from(dir), r"R:\p\a");
+    }
+
+    #[test]
+    fn code_pages_are_read() {
+        assert_eq!(decode(b"caf\x82.h", 850).unwrap(), "café.h".as_bytes());
+        // The second byte of this letter is that of a backslash.
+        assert_eq!(decode(b"\x95\x5c.h", 932).unwrap(), "表.h".as_bytes());
     }
 
     #[test]
