@@ -24,6 +24,15 @@ pub enum Origin {
     Named(String),
 }
 
+/// What messages call the directory of the embedded library.
+pub const LIBRARY_DIRECTORY: &str = "$(STDLIB)/";
+
+impl Origin {
+    pub fn is_library(&self) -> bool {
+        matches!(self, Origin::Named(name) if name.starts_with(LIBRARY_DIRECTORY))
+    }
+}
+
 /// A place in a build file, with the text needed to show it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Location {
@@ -104,6 +113,22 @@ impl Diagnostic {
 
     pub fn with_help(mut self, help: impl Into<String>) -> Self {
         self.help.push(help.into());
+        self
+    }
+
+    /// If the fault was found in the library or nowhere, puts the nearest line of the project's own in front.
+    pub fn led_by_the_project(mut self) -> Self {
+        let is_own =
+            |place: &Option<Location>| place.as_ref().is_some_and(|place| !place.origin.is_library());
+        if !is_own(&self.location)
+            && let Some(nearest) = self.trail.iter().find(|step| is_own(&step.location))
+        {
+            let own = nearest.location.clone();
+            if let Some(inner) = std::mem::replace(&mut self.location, own) {
+                self.trail
+                    .insert(0, Step { what: "in the standard library".to_owned(), location: Some(inner) });
+            }
+        }
         self
     }
 

@@ -34,6 +34,8 @@ mod exec;
 mod fs;
 mod leb128;
 mod library;
+#[cfg(feature = "lsp")]
+mod lsp;
 #[cfg(feature = "cli")]
 mod ninja;
 mod os;

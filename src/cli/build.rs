@@ -80,6 +80,7 @@ fn run_once(
         return watch::go_on(frontend, ManuallyDrop::into_inner(run), loaded, options);
     }
     match &options.mode {
+        Mode::Inspect(question) => query::inspect(&run, loaded, question),
         Mode::Query(question) => answer(&run, loaded, question).map(|()| 0),
         Mode::Clean(_) => clean(&run, loaded.stale_outputs()?),
         _ => Ok(build(&mut run, loaded, timings)),
@@ -92,6 +93,15 @@ fn build(run: &mut Run, loaded: &dyn Loaded, timings: &mut Timings) -> i32 {
         Err(error) => return run.give_up(&error),
     };
     let summary = run.build(loaded, &goals);
+    if summary.succeeded()
+        && let Some(why) = loaded.as_omake_project().and_then(|project| project.why_idle(&goals, run.here))
+    {
+        // Without a record, the next run evaluates and says so again.
+        run.session.forbid_shortcuts();
+        if run.options().verbosity.shows_status() {
+            run.reporter.notice(&format!("nothing to build: {why}"));
+        }
+    }
     timings.end_phase("build");
     let code = run.conclude(loaded, &summary);
     timings.end_phase("save");
@@ -193,6 +203,6 @@ fn answer(run: &Run, loaded: &dyn Loaded, question: &Query) -> Result<(), Diagno
     // A fault in some corner of the project does not spoil the answer about the rest.
     match summary.failures.into_iter().next().filter(|_| asked || matches!(question, Query::Graph(_))) {
         Some(failure) => Err(failure.diagnostic),
-        None => query::answer(question, run.engine().graph(), run.here, run.engine().root()),
+        None => query::answer(question, run, loaded),
     }
 }

@@ -5,6 +5,7 @@ use crate::db::Made;
 use crate::diagnostic::Diagnostic;
 use crate::engine::{Client, Home};
 use crate::fs::PathId;
+use crate::rules::Project;
 use crate::session::Hooks;
 use crate::store;
 use crate::target::Target;
@@ -54,6 +55,11 @@ pub trait Loaded {
 
     /// The files that omk made and that no rule makes any more.
     fn stale_outputs(&self) -> Result<Vec<Made>, Diagnostic>;
+
+    /// For the questions that go beyond the graph.
+    fn as_omake_project(&self) -> Option<&Project> {
+        None
+    }
 
     fn hooks(&self) -> Hooks {
         Hooks::default()

@@ -3,6 +3,7 @@
 mod build;
 mod cache;
 mod clean;
+mod editor;
 mod frontend;
 mod install;
 mod manual;
@@ -64,11 +65,15 @@ fn read_options(mode: Mode, words: &[Vec<u8>]) -> Result<Options, UsageError> {
 fn dispatch(options: &Options) -> i32 {
     let outcome = match &options.mode {
         _ if options.audit && !Trace::is_supported() => Err(Diagnostic::new("`--audit` works only on Linux")),
-        Mode::Build | Mode::Query(_) | Mode::Clean(_) => {
+        Mode::Build | Mode::Query(_) | Mode::Inspect(_) | Mode::Clean(_) => {
             return if options.ninja_file.is_some() { ninja::run(options) } else { build::run(options) };
         }
         Mode::Cache(command) => return cache::run(*command, options),
         Mode::Shell => return osh::run(options),
+        #[cfg(feature = "lsp")]
+        Mode::LanguageServer => crate::lsp::serve(),
+        #[cfg(not(feature = "lsp"))]
+        Mode::LanguageServer => Err(Diagnostic::new("this omk was built without the feature `lsp`")),
         Mode::Install => install::run(options),
         Mode::Help(wish) => manual::help::text(wish).and_then(print),
         Mode::Version => print(manual::version()),

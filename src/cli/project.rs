@@ -4,15 +4,16 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
+use super::editor;
 use super::frontend::{Frontend, Loaded, Stop};
-use super::options::{Mode, Options};
+use super::options::{Inspection, Mode, Options};
 use super::run::{Amended, Run};
 use crate::db::Made;
 use crate::diagnostic::Diagnostic;
 use crate::engine::Client;
 use crate::eval::{self, Interp, Scope};
 use crate::exec::{Io, Stream};
-use crate::fs::{Observer, PathId, sys};
+use crate::fs::{Observer, PathId, Symbol, sys};
 use crate::report::Reporter;
 use crate::rules::{FlagHandler, Flags, Hook, Project, Setup};
 use crate::session::Hooks;
@@ -68,14 +69,21 @@ pub fn script_interpreter(options: &Options) -> Result<(Interp, Scope), Diagnost
 fn empty_project(run: &Run) -> Project {
     let (engine, options) = (run.engine().clone(), run.options());
     let mut io = Io::inherited();
-    if matches!(options.mode, Mode::Query(_)) {
+    if options.is_query() {
         io.stdout = Stream::Stderr;
     }
     let targets = options.targets.iter().map(|word| word.to_vec()).collect();
+    let (notes_calls, tracked) = match &options.mode {
+        Mode::Inspect(Inspection::Variable(name)) => (true, Some(Symbol::new(name))),
+        Mode::Inspect(Inspection::Target(_)) => (true, None),
+        _ => (false, None),
+    };
     Project::new(Setup {
         settings: eval::EvalSettings {
             targets,
             reconfigure: options.configure,
+            notes_calls,
+            tracked,
             ..eval::EvalSettings::new(engine.root())
         },
         flags: Arc::new(FlagSink {
@@ -121,6 +129,7 @@ impl Frontend for OmakeProject {
         project.toolbox().configure(options.tools);
         if options.mode == Mode::Build && !options.dry_run && !options.skip_commands && !options.touch {
             project.delete_leftovers_in_the_way().map_err(Diagnostic::from)?;
+            editor::keep_current(run, &project)?;
         }
         Ok(Box::new(project))
     }
@@ -144,6 +153,10 @@ impl Loaded for Project {
 
     fn stale_outputs(&self) -> Result<Vec<Made>, Diagnostic> {
         Ok(self.stale_outputs())
+    }
+
+    fn as_omake_project(&self) -> Option<&Project> {
+        Some(self)
     }
 
     fn hooks(&self) -> Hooks {

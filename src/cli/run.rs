@@ -5,7 +5,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::frontend::{Frontend, Loaded, Stop};
-use super::options::{Mode, Options, UsageError};
+use super::options::{Options, UsageError};
 use super::{cache, query};
 use crate::diagnostic::{Diagnostic, exit_code};
 use crate::engine::{self, Engine, Summary};
@@ -33,7 +33,7 @@ pub struct Run {
 
 fn engine_settings(options: &Options) -> engine::BuildSettings {
     let mode = match options.mode {
-        Mode::Query(_) => engine::Mode::Query,
+        _ if options.is_query() => engine::Mode::Query,
         _ if options.dry_run => engine::Mode::DryRun,
         _ if options.skip_commands => engine::Mode::SkipCommands,
         _ if options.touch => engine::Mode::Touch,

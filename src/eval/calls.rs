@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 use super::function::Function;
 use super::{Arity, Builtin, Cx, Error, Object, Result, Value};
 use crate::fs::{Digester, Symbol};
-use crate::syntax::tree::{Call, Callee, FunctionKind};
+use crate::syntax::tree::{Call, Callee, FunctionKind, Namespace};
 
 /// How many calls and lazy values may be under way at once.
 const MAX_CALL_DEPTH: u32 = 50_000;
@@ -53,8 +53,13 @@ impl Cx<'_> {
             }
             Some(Value::Function(function)) if function.code.kind != FunctionKind::Curried => {
                 let function = Arc::clone(function);
+                // Only the library's functions have private parameters.
+                if function.code.namespace == Namespace::Private || self.interp.notes_calls {
+                    return self.noting_call(call, |cx| cx.evaluate_plain_call(&function, call));
+                }
                 self.evaluate_plain_call(&function, call)
             }
+            _ if self.interp.notes_calls => self.noting_call(call, |cx| cx.evaluate_any_call(call)),
             _ => self.evaluate_any_call(call),
         }
     }

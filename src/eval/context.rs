@@ -14,7 +14,7 @@ use crate::db::BlobCache;
 use crate::exec::{Cancel, Io};
 use crate::fs::{Name, Observer, PathId, Symbol};
 use crate::syntax::Span;
-use crate::syntax::tree::{Namespace, Variable};
+use crate::syntax::tree::{Call, Namespace, Variable};
 
 /// What the command line tells the interpreter.
 pub struct EvalSettings {
@@ -25,11 +25,22 @@ pub struct EvalSettings {
     pub verbose: bool,
     /// `--configure`: saved results of `static.` and `.STATIC` are ignored.
     pub reconfigure: bool,
+    /// Rules and definitions remember every call that led to them.
+    pub notes_calls: bool,
+    /// Scopes keep the history of this variable.
+    pub tracked: Option<Symbol>,
 }
 
 impl EvalSettings {
     pub fn new(root: PathId) -> EvalSettings {
-        EvalSettings { root, targets: Vec::new(), verbose: false, reconfigure: false }
+        EvalSettings {
+            root,
+            targets: Vec::new(),
+            verbose: false,
+            reconfigure: false,
+            notes_calls: false,
+            tracked: None,
+        }
     }
 }
 
@@ -70,6 +81,11 @@ pub struct Interp {
     pub(super) include_depth: u32,
     /// Where the functions that are running were defined, for `return`.
     pub(super) running: Vec<Span>,
+    /// The calls that are under way, as far as they are noted; see [`super::provenance`].
+    pub(super) calls: Vec<&'static Call>,
+    /// Copies of the settings, which the interpreter's inner loops test.
+    pub(super) notes_calls: bool,
+    pub(super) tracked: Option<Symbol>,
     /// The new version of a method's receiver, on its way to the caller.
     pub(super) new_receiver: Option<Object>,
 }
@@ -83,6 +99,9 @@ impl Interp {
         cancel: Cancel,
     ) -> Interp {
         Interp {
+            calls: Vec::new(),
+            notes_calls: runtime.settings.notes_calls,
+            tracked: runtime.settings.tracked,
             runtime,
             host,
             observer,
@@ -175,6 +194,11 @@ impl Cx<'_> {
     /// A public or predefined variable. A function is not called, and a lazy value is not forced.
     pub fn variable(&mut self, name: Symbol) -> Result<Option<Value>> {
         self.try_read(Variable { name, namespace: Namespace::Public })
+    }
+
+    /// What `$(name)` would read; a function is not called.
+    pub fn required_variable(&mut self, name: Symbol) -> Result<Value> {
+        self.read(Variable { name, namespace: Namespace::Global })
     }
 
     /// The object that the variable `name` holds, such as `Map`, with what the project has added to it.

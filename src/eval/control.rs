@@ -3,7 +3,7 @@
 use super::error::Cause;
 use super::regex::Regex;
 use super::{Cx, Error, Object, Result, Value, matches};
-use crate::diagnostic::{Diagnostic, Origin};
+use crate::diagnostic::Origin;
 use crate::syntax::tree::{Block, Clause, Expr, Handler, Try};
 
 impl Cx<'_> {
@@ -129,7 +129,7 @@ impl Cx<'_> {
         if let Some(raised) = error.raised() {
             return Ok(raised.clone());
         }
-        let diagnostic = Diagnostic::from(error.clone());
+        let diagnostic = error.clone().without_hints();
         let position = diagnostic.location.as_ref().map_or_else(String::new, |place| {
             let file = match &place.origin {
                 Origin::File(path) => path.display_from(self.root()),

@@ -1,9 +1,9 @@
 //! Everything that ends an evaluation early: errors, exceptions, `exit`, `return` and `break`.
 
-use super::{Object, Scope, Value};
+use super::{Object, Scope, Value, hints};
 use crate::diagnostic::Diagnostic;
 use crate::fs::Symbol;
-use crate::syntax::Span;
+use crate::syntax::{Span, habits};
 
 pub type Result<T> = std::result::Result<T, Error>;
 
@@ -21,6 +21,8 @@ struct Unwinding {
     /// The calls that were under way, innermost first.
     trail: Vec<(&'static str, Symbol, Span)>,
     calls_left_out: usize,
+    /// The variable, if the error is that it is unbound.
+    unbound: Option<Symbol>,
 }
 
 #[derive(Clone)]
@@ -61,7 +63,7 @@ impl Error {
     }
 
     pub(super) fn from_cause(cause: Cause) -> Error {
-        Error(Box::new(Unwinding { cause, span: None, trail: Vec::new(), calls_left_out: 0 }))
+        Error(Box::new(Unwinding { cause, span: None, trail: Vec::new(), calls_left_out: 0, unbound: None }))
     }
 
     pub(super) fn cause(&self) -> &Cause {
@@ -72,6 +74,11 @@ impl Error {
         if let Cause::Fault(diagnostic) | Cause::Fatal(diagnostic) = &mut self.0.cause {
             diagnostic.help.push(help.into());
         }
+        self
+    }
+
+    pub(super) fn about(mut self, unbound: Symbol) -> Error {
+        self.0.unbound = Some(unbound);
         self
     }
 
@@ -92,7 +99,12 @@ impl Error {
                 self.0.span = Some(span)
             }
             _ if matches!(self.0.cause, Cause::Return(..) | Cause::Break(_)) => {}
-            _ if self.0.trail.len() == MAX_TRAIL => self.0.calls_left_out += 1,
+            // However deep the library goes, the project's line that called it is kept.
+            _ if self.0.trail.len() >= MAX_TRAIL
+                && (span.is_embedded() || self.0.trail.iter().any(|step| !step.2.is_embedded())) =>
+            {
+                self.0.calls_left_out += 1
+            }
             _ => self.0.trail.push((what, name, span)),
         }
         self
@@ -106,6 +118,10 @@ impl Error {
     /// The object, if this is a call of `raise`.
     pub fn raised(&self) -> Option<&Object> {
         if let Cause::Raised(exception, _) = &self.0.cause { Some(exception) } else { None }
+    }
+
+    pub fn is_unbound_variable(&self) -> bool {
+        self.0.unbound.is_some()
     }
 
     /// Whether `try` can catch it.
@@ -127,7 +143,24 @@ impl From<Diagnostic> for Error {
 
 impl From<Error> for Diagnostic {
     fn from(error: Error) -> Diagnostic {
-        let Unwinding { cause, span, trail, calls_left_out } = *error.0;
+        let (span, unbound) = (error.0.span, error.0.unbound);
+        let is_fault = matches!(&error.0.cause, Cause::Fault(fault) if fault.location.is_none());
+        let mut diagnostic = error.without_hints();
+        let line = diagnostic.location.as_ref().map(|place| &place.text);
+        if is_fault && let Some(habit) = line.and_then(|line| habits::behind_error(line)) {
+            diagnostic.help.insert(0, habit);
+        } else if let Some(cause) = unbound.and_then(|name| hints::of_unbound(name, span)) {
+            diagnostic.trail.splice(..0, cause.note);
+            diagnostic.help = vec![cause.help];
+        }
+        diagnostic
+    }
+}
+
+impl Error {
+    /// Hints take a search, which an error that is caught has no use for.
+    pub(super) fn without_hints(self) -> Diagnostic {
+        let Unwinding { cause, span, trail, calls_left_out, .. } = *self.0;
         let mut diagnostic = match cause {
             Cause::Fault(diagnostic) | Cause::Fatal(diagnostic) => diagnostic,
             Cause::Raised(_, message) => Diagnostic::new(message),

@@ -4,6 +4,7 @@ use std::any::Any;
 use std::sync::Arc;
 
 use super::{Body, Cx, Key, Result, Scope, Value, names};
+use crate::diagnostic::Diagnostic;
 use crate::fs::{Observer, PathId, Symbol};
 use crate::syntax::Span;
 use crate::syntax::tree::{self, Callee, Expr, Statement, StatementKind};
@@ -12,6 +13,9 @@ use crate::syntax::tree::{self, Callee, Expr, Statement, StatementKind};
 pub trait Host: Any + Send + Sync {
     /// Takes any rule but `.STATIC`, `.MEMO` and `.LANGUAGE`. The caller keeps changes to the scope.
     fn define_rule(&self, cx: &mut Cx<'_>, rule: RuleDefinition) -> Result<Value>;
+
+    /// Shows a warning about a build file that `observer` has read.
+    fn warn(&self, warning: &Diagnostic, observer: &Observer);
 
     /// False for a script.
     fn has_project(&self) -> bool;
@@ -107,6 +111,15 @@ impl Cx<'_> {
             _ => Ok(Value::Empty),
         }
         .map_err(|error| error.at(step.span))
+    }
+
+    /// Whether the step's text names a variable that this scope lacks. The automatic variables do not count.
+    pub fn lacks_variable_for(&mut self, step: &Step) -> bool {
+        let summaries = &step.body.block.summaries()[step.body.range.clone()];
+        let mut cx = self.with_lexical(&step.body.lexical);
+        let mut variables = summaries.iter().flat_map(|summary| &summary.variables);
+        variables
+            .any(|&variable| variable.name.bytes().len() > 1 && matches!(cx.try_read(variable), Ok(None)))
     }
 
     pub(super) fn run_rule(&mut self, rule: &'static tree::Rule, span: Span) -> Result<Value> {

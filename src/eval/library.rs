@@ -1,28 +1,34 @@
 //! The standard library, which is part of the program and has a directory that is on no disk.
 
-use crate::diagnostic::Origin;
-use crate::fs::{PathId, sys};
-use crate::syntax::{Source, Span};
+use crate::diagnostic::{LIBRARY_DIRECTORY, Origin};
+use crate::fs::{PathId, Symbol, sys};
+use crate::syntax::{Source, Span, words};
 
 /// Written by `build.rs`.
 static MODULES: &[Module] = &include!(concat!(env!("OUT_DIR"), "/library.rs"));
 
 const DIRECTORY: &str = "/omk-stdlib";
-/// What messages call the directory.
-const SHOWN_DIRECTORY: &str = "$(STDLIB)/";
 
 pub struct Module {
     /// Its path within the library, with forward slashes.
-    name: &'static str,
-    text: &'static [u8],
+    pub name: &'static str,
+    pub text: &'static [u8],
     /// Its tree, encoded.
     pub tree: &'static [u8],
 }
 
 impl Module {
     pub fn source(&self) -> Source {
-        Source::new(Origin::Named(format!("{SHOWN_DIRECTORY}{}", self.name)), self.text)
+        Source::new(Origin::Named(format!("{LIBRARY_DIRECTORY}{}", self.name)), self.text)
     }
+}
+
+pub fn modules() -> &'static [Module] {
+    MODULES
+}
+
+pub fn mentions(name: Symbol) -> bool {
+    MODULES.iter().any(|module| words::occurrences(module.text, name.bytes()).next().is_some())
 }
 
 /// The library's directory, on the same drive as `near`.
@@ -42,6 +48,6 @@ pub fn get(path: PathId) -> Option<&'static Module> {
 impl Span {
     /// Whether this is in the embedded library.
     pub fn is_embedded(self) -> bool {
-        matches!(self.source.origin(), Origin::Named(name) if name.starts_with(SHOWN_DIRECTORY))
+        self.source.origin().is_library()
     }
 }

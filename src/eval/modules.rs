@@ -15,7 +15,7 @@ use crate::diagnostic::{Diagnostic, Origin};
 use crate::fs::{Kind, PathId, Symbol, is_absolute};
 use crate::syntax::codec::{Reader, Writer};
 use crate::syntax::tree::{Expr, Open, Tree};
-use crate::syntax::{self, Names, Source, Span};
+use crate::syntax::{self, Names, Source, Span, words};
 
 const MAX_INCLUDE_DEPTH: u32 = 200;
 
@@ -29,6 +29,22 @@ pub struct Modules {
     resolved: Mutex<FxHashMap<(Span, Bytes), PathId>>,
     /// What the earlier inputs of each prompt have declared.
     prompts: Mutex<BTreeMap<Origin, Names>>,
+    /// The files that have warnings and have been run.
+    warned: Mutex<Vec<&'static Tree>>,
+}
+
+/// The latest tree of each of the project's files, in the order of their names.
+pub(super) fn project_trees() -> Vec<&'static Tree> {
+    let mut latest: FxHashMap<PathId, &Tree> = FxHashMap::default();
+    for (&(path, _), &tree) in TREES.lock().iter().filter(|(_, tree)| !tree.block.span.is_embedded()) {
+        let known = latest.entry(path).or_insert(tree);
+        if tree.block.span.source.is_newer_than(known.block.span.source) {
+            *known = tree;
+        }
+    }
+    let mut trees: Vec<_> = latest.into_iter().collect();
+    trees.sort_by(|left, right| left.0.cmp_names(right.0));
+    trees.into_iter().map(|(_, tree)| tree).collect()
 }
 
 fn parse(source: Source, names: &mut Names) -> Result<Tree> {
@@ -73,7 +89,8 @@ impl Cx<'_> {
             {
                 return Ok(tree);
             }
-            let tree = parse(source, &mut Names::default())?;
+            let mut tree = parse(source, &mut Names::default())?;
+            syntax::lint(&mut tree, source.text());
             let encoded = syntax::with_deep_stack(|| Writer::default().put(&tree).finish());
             blobs.put(BlobKind::Trees, &key, [stamp, encoded].concat());
             Ok(tree)
@@ -129,6 +146,9 @@ impl Cx<'_> {
                 .with_help("a file may include itself; `open` runs a file only once"));
         }
         let tree = self.load(path)?;
+        if !tree.warnings.is_empty() {
+            self.warn_of(tree);
+        }
         if self.observer().notes_uses() {
             self.note_free_names(&tree.block);
         }
@@ -142,6 +162,38 @@ impl Cx<'_> {
         self.interp.include_depth -= 1;
         self.scope_mut().lexical = own;
         result
+    }
+
+    /// Gives a file's warnings when it is first run, but for those that depend on other files.
+    #[cold]
+    fn warn_of(&self, tree: &'static Tree) {
+        let mut warned = self.interp.runtime.modules.warned.lock();
+        // A library that `OMAKEPATH` leads to is not the user's to mend.
+        let is_own =
+            matches!(tree.block.span.source.origin(), Origin::File(path) if path.is_within(self.root()));
+        if (is_own || !self.interp.host.has_project())
+            && !warned.iter().any(|known| std::ptr::eq(*known, tree))
+        {
+            warned.push(tree);
+            let certain = tree.warnings.iter().filter(|warning| warning.unless_read.is_none());
+            certain.for_each(|warning| self.interp.host.warn(&warning.into(), self.observer()));
+        }
+    }
+
+    /// Gives the warnings about variables that nothing reads, once all build files are known.
+    pub fn warn_of_unread_variables(&self) {
+        let warned = self.interp.runtime.modules.warned.lock().clone();
+        let mut verdicts = FxHashMap::default();
+        for warning in warned.iter().flat_map(|tree| &tree.warnings) {
+            let Some(name) = warning.unless_read else { continue };
+            let is_read = *verdicts.entry(name).or_insert_with(|| {
+                let mut own = project_trees().into_iter().map(|tree| tree.block.span.source.text());
+                own.any(|text| words::may_read(text, name.bytes())) || library::mentions(name)
+            });
+            if !is_read {
+                self.interp.host.warn(&warning.into(), self.observer());
+            }
+        }
     }
 
     fn open_file(&mut self, path: PathId) -> Result<()> {

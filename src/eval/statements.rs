@@ -1,7 +1,7 @@
 //! Runs statements and blocks, and makes definitions.
 
 use super::error::Cause;
-use super::{Body, Cx, Error, Key, List, Result, Scope, Value, command};
+use super::{Assigner, Body, Cx, Error, Key, List, Result, Scope, Value, command};
 use crate::syntax::Span;
 use crate::syntax::tree::{
     Block, Definition, Export, Exported, Expr, Namespace, ObjectBody, Place, Statement, StatementKind,
@@ -74,7 +74,7 @@ impl Cx<'_> {
 
     fn run_statement(&mut self, statement: &'static Statement) -> Result<Value> {
         match &statement.kind {
-            StatementKind::Define(definition) => self.run_definition(definition),
+            StatementKind::Define(definition) => self.run_definition(definition, &statement.span),
             StatementKind::Call(call) => self.evaluate_call(call),
             StatementKind::Command(line) => self.evaluate(line).and_then(|line| command::run(self, &line)),
             StatementKind::Value(value) => self.evaluate(value),
@@ -99,7 +99,7 @@ impl Cx<'_> {
         Err(Error::from_cause(Cause::Return(function, self.evaluate(value)?)))
     }
 
-    fn run_definition(&mut self, definition: &'static Definition) -> Result<Value> {
+    fn run_definition(&mut self, definition: &'static Definition, span: &Span) -> Result<Value> {
         let mut value = self.evaluate_exporting(&definition.value)?;
         if definition.is_append {
             let old = match &definition.place {
@@ -110,7 +110,10 @@ impl Cx<'_> {
             value = self.append(old, value)?;
         }
         match &definition.place {
-            Place::Path(path) => self.assign(path.root, &path.fields, value.clone())?,
+            Place::Path(path) => {
+                self.assign(path.root, &path.fields, value.clone())?;
+                self.track(path.root, Assigner::Statement(*span));
+            }
             Place::Key(key) => {
                 self.scope_mut().this.entries_mut().insert(Key::Data(key.clone()), value.clone())
             }

@@ -10,12 +10,12 @@ use rustc_hash::FxHashMap;
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::function::{Delayed, Lazy};
-use super::{Cx, Error, Object, Result, Scope, Value};
+use super::{Assigner, Cx, Error, Object, Result, Scope, Value};
 use crate::db::BlobKind;
 use crate::diagnostic::Origin;
 use crate::fs::{Digest, Digester, Observer, Symbol};
 use crate::syntax::Span;
-use crate::syntax::tree::{Static, StaticKind};
+use crate::syntax::tree::{Namespace, Static, StaticKind, Variable};
 
 /// The results of this run, by section and key: the digest of the inputs, and an object with a field
 /// for each variable.
@@ -43,6 +43,9 @@ impl Cx<'_> {
     pub(super) fn run_static(&mut self, section: &'static Static, span: Span) -> Result<Value> {
         let pending =
             Arc::new(Pending { section, span, scope: self.scope().clone(), results: OnceLock::new() });
+        for &name in &section.names {
+            self.track(Variable { name, namespace: Namespace::Public }, Assigner::Statement(span));
+        }
         if section.kind == StaticKind::Section {
             for (name, value) in self.results(&pending)?.fields() {
                 self.scope_mut().define(name, value);

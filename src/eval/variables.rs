@@ -76,6 +76,7 @@ impl Cx<'_> {
         let known =
             defined.chain(fields.iter().map(|(name, _)| *name)).chain(self.interp.runtime.registry.names());
         unknown_name(format!("unbound variable: {}", variable.name), variable.name, known)
+            .about(variable.name)
     }
 
     /// A field or method of any value.
@@ -166,6 +167,9 @@ impl Cx<'_> {
             Exported::Variable(variable) => {
                 if let Some(value) = inner.find(variable, &self.interp.runtime.registry).cloned() {
                     self.scope_mut().bind(variable, value);
+                }
+                if self.interp.tracked == Some(variable.name) {
+                    self.import_history(inner);
                 }
             }
         }

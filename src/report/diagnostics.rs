@@ -26,8 +26,14 @@ pub fn print_diagnostic(diagnostic: &Diagnostic, color: Color) {
     Console::default().line(Stdio::Err, text);
 }
 
+/// A warning as it appears in a log, with its line end.
+pub fn plain_warning(warning: &Diagnostic) -> String {
+    render(warning, Severity::Warning, PathId::current_dir().ok(), Palette { enabled: false }) + "\n"
+}
+
 /// Files are named as seen from `here`. The text has no final line end.
 pub fn render(diagnostic: &Diagnostic, severity: Severity, here: Option<PathId>, palette: Palette) -> String {
+    let diagnostic = diagnostic.clone().led_by_the_project();
     let level = match severity {
         Severity::Error => Level::ERROR.with_name("*** omk error"),
         Severity::Warning => Level::WARNING.with_name("*** omk warning"),
@@ -79,7 +85,7 @@ pub fn own_place(location: &Option<Location>, here: PathId) -> String {
 }
 
 /// `FILE:LINE`.
-fn place(location: &Location, here: Option<PathId>) -> String {
+pub fn place(location: &Location, here: Option<PathId>) -> String {
     format!("{}:{}", file_name(location, here), location.line)
 }
 

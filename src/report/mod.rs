@@ -16,7 +16,7 @@ mod timeline;
 mod timings;
 
 pub use console::without_colour;
-pub use diagnostics::{as_word, print_diagnostic};
+pub use diagnostics::{as_word, place, plain_warning, print_diagnostic};
 pub use event::{Ending, Event, Failure, JobId, JobInfo, Listener, Reason, Undeclared};
 pub use graph::{BuildGraph, GraphRule, Invocation};
 pub use links::{Links, Walk};

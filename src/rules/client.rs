@@ -38,7 +38,10 @@ impl Client for Seen<'_> {
         let selection =
             Selection::of(target, &mut Search::new(self.project, self.from, &observer)).ok()??;
         let rule = selection.pieces.first().map_or(&selection.rules[0], |piece| &piece.rule);
-        Some(rule.span.location())
+        // A `section rule` of the library's runs after the call that defined it has ended.
+        let site =
+            [rule, &selection.rules[0]].map(|rule| rule.site()).into_iter().find(|site| !site.is_embedded());
+        Some(site.unwrap_or(rule.span).location())
     }
 }
 

@@ -75,6 +75,9 @@ fn declare_phony(host: &RuleHost, cx: &mut Cx<'_>, rule: RuleDefinition) -> Resu
         }
         let mut tables = host.project.change_tables();
         tables.declare_phony(name);
+        if head.span.is_embedded() {
+            tables.library_hooks.insert(name);
+        }
         tables.add_phony_part(names::global_phony(name, cx.cwd()), Target::phony(cx.cwd().join(name)));
         drop(tables);
         scoped::add_phony(cx.scope_mut(), name);
@@ -183,6 +186,7 @@ impl Head {
         }
         Ok(Definition {
             span: self.span,
+            callers: cx.callers(),
             scope: cx.scope().clone(),
             targets: self.targets.iter().map(target).collect::<Result<_>>()?,
             is_double_colon: self.is_double_colon,
@@ -210,7 +214,18 @@ impl Head {
         let templates = self.links.iter().map(template).collect::<Result<_>>()?;
         let this = cx.scope().this().clone();
         let (span, values, steps) = (self.span, self.values.into(), self.steps);
-        Ok(Implicit { span, this, kind, patterns, bound, templates, values, steps, format: self.format })
+        Ok(Implicit {
+            span,
+            callers: cx.callers(),
+            this,
+            kind,
+            patterns,
+            bound,
+            templates,
+            values,
+            steps,
+            format: self.format,
+        })
     }
 
     fn order_rules(self, cwd: PathId) -> Result<Vec<Arc<OrderRule>>> {

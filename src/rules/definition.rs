@@ -8,9 +8,11 @@ use smallvec::SmallVec;
 use super::languages::Format;
 use super::names::{self, Names};
 use super::pattern::{self, Pattern};
-use crate::eval::{Bytes, Object, Result, Scope, Step, StepKind, Value};
+use crate::diagnostic::Diagnostic;
+use crate::eval::{Bytes, Callers, Error, Object, Result, Scope, Step, StepKind, Value};
 use crate::fs::{PathId, Symbol};
 use crate::syntax::Span;
+use crate::syntax::tree::Call;
 use crate::target::{Target, TargetKind};
 
 /// What a name after a rule's colon is to the rule. `$+` lists the first four, in this order.
@@ -70,6 +72,7 @@ impl Link {
 /// An explicit rule, or an implicit one applied to a stem.
 pub struct Definition {
     pub span: Span,
+    pub callers: Callers,
     pub scope: Scope,
     pub targets: SmallVec<[Target; 2]>,
     pub is_double_colon: bool,
@@ -83,6 +86,24 @@ pub struct Definition {
 }
 
 impl Definition {
+    /// The call that made the library define this rule.
+    fn library_call(&self) -> Option<&'static Call> {
+        if self.span.is_embedded() { self.callers.first().copied() } else { None }
+    }
+
+    /// The line to show for the rule: one of the project's, if there is one.
+    pub fn site(&self) -> Span {
+        self.library_call().map_or(self.span, |call| call.span)
+    }
+
+    /// Ties an error in the rule's body to the rule, and to the project's line that asked for it.
+    pub fn blame(&self, error: Error) -> Diagnostic {
+        match self.library_call() {
+            Some(call) => error.at(self.span).within("in a rule from", call.callee.name(), call.span).into(),
+            None => error.at(self.span).into(),
+        }
+    }
+
     /// Whether the body has a `section rule`.
     pub fn is_computed(&self) -> bool {
         self.steps.iter().flat_map(|steps| steps.iter()).any(|step| step.kind == StepKind::Rule)
@@ -118,6 +139,7 @@ impl Template {
 
 pub struct Implicit {
     pub span: Span,
+    pub callers: Callers,
     /// The object that the rule was defined in. Public variables are the target's.
     pub this: Object,
     /// `Value` for a scanner, or else `File`.
@@ -155,6 +177,7 @@ impl Implicit {
         let (links, values, steps) = (links.into(), self.values.clone(), self.steps.clone());
         Definition {
             span: self.span,
+            callers: self.callers.clone(),
             scope,
             targets,
             is_double_colon: false,

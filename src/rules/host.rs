@@ -7,8 +7,10 @@ use parking_lot::Mutex;
 use super::definition::Definition;
 use super::need::Needs;
 use super::{Project, define, mount};
+use crate::diagnostic::Diagnostic;
 use crate::eval::{Cx, Error, Host, Result, RuleDefinition, Scope, Value};
-use crate::fs::{Observer, PathId};
+use crate::fs::{Observer, PathId, Stdio};
+use crate::report::plain_warning;
 use crate::target::Target;
 
 pub struct RuleHost {
@@ -35,6 +37,12 @@ impl Host for RuleHost {
     fn define_rule(&self, cx: &mut Cx<'_>, rule: RuleDefinition) -> Result<Value> {
         let span = rule.span;
         define::define(self, cx, rule).map_err(|error| error.at(span))
+    }
+
+    fn warn(&self, warning: &Diagnostic, observer: &Observer) {
+        self.project.warn(warning);
+        // So that a run that evaluates nothing still warns.
+        observer.printed(Stdio::Err, plain_warning(warning).as_bytes());
     }
 
     fn has_project(&self) -> bool {

@@ -6,11 +6,13 @@
 mod action;
 mod builtins;
 mod client;
+mod compiles;
 mod define;
 mod definition;
 mod directories;
 mod expand;
 mod host;
+mod inspect;
 mod job;
 mod languages;
 mod leftovers;
@@ -34,5 +36,7 @@ mod unbuildable;
 mod uses;
 
 pub use builtins::registry;
+pub use compiles::RuleCommand;
+pub use inspect::Account;
 pub use project::{FlagHandler, Hook, Project, Setup};
 pub use scoped::Flags;

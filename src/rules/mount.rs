@@ -25,7 +25,7 @@ pub enum Manner {
 }
 
 /// The existing file that is mounted at `path`, and how.
-fn original(scope: &Scope, observer: &Observer, path: PathId) -> Option<(PathId, Manner)> {
+pub fn original(scope: &Scope, observer: &Observer, path: PathId) -> Option<(PathId, Manner)> {
     scoped::mounts(scope)
         .iter()
         .filter(|mount| path.is_within(mount.destination) && path != mount.destination)

@@ -16,7 +16,7 @@ use super::tables::Tables;
 use super::target_cache::TargetCache;
 use crate::diagnostic::Diagnostic;
 use crate::engine::Engine;
-use crate::eval::{self, EvalSettings, Interp, Runtime, Scope, Value};
+use crate::eval::{self, Assigner, Callers, EvalSettings, Interp, Runtime, Scope, Value};
 use crate::exec::{Cancel, Env, Io};
 use crate::fs::{Observer, PathId, Symbol};
 use crate::report::Event;
@@ -90,6 +90,7 @@ pub struct Shared {
     cache: Mutex<TargetCache>,
     has_build_files: AtomicBool,
     is_loaded: AtomicBool,
+    has_warned: AtomicBool,
     summary_file: OnceLock<PathId>,
 }
 
@@ -130,6 +131,7 @@ impl Project {
             cache: Mutex::default(),
             has_build_files: AtomicBool::new(false),
             is_loaded: AtomicBool::new(false),
+            has_warned: AtomicBool::new(false),
             summary_file: OnceLock::new(),
         }))
     }
@@ -144,6 +146,7 @@ impl Project {
         for file in user_file.into_iter().chain([root_file]) {
             cx.include_file(file)?;
         }
+        cx.warn_of_unread_variables();
         self.change_tables().directories.entry(self.root).or_insert_with(|| Arc::new(cx.into_scope()));
         self.is_loaded.store(true, Ordering::Release);
         Ok(())
@@ -180,7 +183,11 @@ impl Project {
 
     pub(super) fn define_command_variables(&self, scope: &mut Scope) {
         for (name, value) in &self.variables {
-            scope.define(Symbol::new(name), Value::text(value));
+            let name = Symbol::new(name);
+            scope.define(name, Value::text(value));
+            if self.runtime.settings.tracked == Some(name) {
+                scope.note_assignment(Assigner::CommandLine, Callers::new());
+            }
         }
     }
 
@@ -189,13 +196,18 @@ impl Project {
         self.tables().directories.get(&dir).map(|scope| Scope::clone(scope))
     }
 
-    /// The targets that the command line's words name in `dir`; for none, that directory's `.DEFAULT`.
-    pub fn goals(&self, dir: PathId, words: &[impl AsRef<[u8]>]) -> Result<Vec<Target>, Diagnostic> {
-        let Some(scope) = self.scope_in(dir) else {
+    /// The same, for a directory that the user has named.
+    pub fn scope_of_member(&self, dir: PathId) -> Result<Scope, Diagnostic> {
+        self.scope_in(dir).ok_or_else(|| {
             let message =
                 format!("the directory `{}` is not part of the project", dir.display_from(self.root));
-            return Err(Diagnostic::new(message).with_help("name it in a `.SUBDIRS` rule, or use -R"));
-        };
+            Diagnostic::new(message).with_help("name it in a `.SUBDIRS` rule, or use -R")
+        })
+    }
+
+    /// The targets that the command line's words name in `dir`; for none, that directory's `.DEFAULT`.
+    pub fn goals(&self, dir: PathId, words: &[impl AsRef<[u8]>]) -> Result<Vec<Target>, Diagnostic> {
+        let scope = self.scope_of_member(dir)?;
         if words.is_empty() {
             return Ok(vec![Target::phony(dir.join(DEFAULT))]);
         }
@@ -282,7 +294,12 @@ impl Project {
         self.is_loaded.load(Ordering::Acquire)
     }
 
+    pub fn has_warned(&self) -> bool {
+        self.has_warned.load(Ordering::Relaxed)
+    }
+
     pub(super) fn warn(&self, warning: &Diagnostic) {
+        self.has_warned.store(true, Ordering::Relaxed);
         self.engine.emit(Event::Warning(warning));
     }
 }

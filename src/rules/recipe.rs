@@ -38,7 +38,7 @@ struct Expansion {
 
 impl Recipe for RuleRecipe {
     fn plan(&mut self, planning: &Planning<'_>) -> std::result::Result<Plan, Diagnostic> {
-        self.advance(planning).map_err(|error| error.at(self.rule.rules[0].span).into())
+        self.advance(planning).map_err(|error| self.rule.rules[0].blame(error))
     }
 
     fn is_pure(&self) -> bool {

@@ -23,6 +23,8 @@ pub struct Tables {
     phony_names: FxHashMap<&'static [u8], Symbol>,
     /// For a phony target, those of the same name that it takes in.
     phony_parts: FxHashMap<Target, Vec<Target>>,
+    /// The phony names that the standard library declares.
+    pub library_hooks: FxHashSet<Symbol>,
     /// Every phony target that belongs to a directory.
     declared: FxHashSet<Target>,
     /// The scope at the end of each directory's `OMakefile`.

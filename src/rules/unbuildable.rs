@@ -1,5 +1,7 @@
 //! Says why a target cannot be built: which implicit rules nearly applied, and what may have been meant.
 
+use bstr::ByteSlice;
+
 use super::scan;
 use super::scoped::{self, Family};
 use super::search::{Obstacle, Search};
@@ -27,11 +29,13 @@ pub fn explain(target: Target, search: &mut Search<'_>) -> Diagnostic {
             .with_help("a clean checkout would not have the file; `touch` it to keep it as a source");
     }
     diagnostic.help = near_rules(target, named, search);
-    diagnostic.help.extend(suggestion(named, search));
+    diagnostic.help.truncate(MAX_NEAR_RULES);
+    diagnostic.help.extend(suggestion(named, search).or_else(|| misspelt_stem(named, search)));
     diagnostic
 }
 
-fn near_rules(target: Target, named: Target, search: &mut Search<'_>) -> Vec<String> {
+/// Why each implicit rule whose pattern matches does not apply.
+pub fn near_rules(target: Target, named: Target, search: &mut Search<'_>) -> Vec<String> {
     let (root, dir, name) = (search.project.root, target.path.dir(), named.path.name());
     let Some(scope) = selection::scope_of(target, search) else {
         let matches = |scope: &crate::eval::Scope| {
@@ -66,7 +70,6 @@ fn near_rules(target: Target, named: Target, search: &mut Search<'_>) -> Vec<Str
             Obstacle::Refused(reason) => format!("the rule at {place} declines: {reason}"),
         });
     }
-    notes.truncate(MAX_NEAR_RULES);
     notes
 }
 
@@ -98,7 +101,20 @@ fn suggestion(target: Target, search: &Search<'_>) -> Option<String> {
             search.observer.list(dir).into_iter().flatten().map(|entry| entry.name.as_ref().to_vec()),
         );
     }
-    names.retain(|other| other != name.bytes());
+    // Any name of one letter is one edit from all the others.
+    names.retain(|other| other != name.bytes() && name.bytes().len() > 1);
     near_miss(name.bytes(), names)
         .map(|near| format!("did you mean `{}`?", dir.join(near).display_from(root)))
+}
+
+/// For `utl.o`, the target `util.o` if a file like `util.c` is there and a rule makes the one from the other.
+fn misspelt_stem(target: Target, search: &mut Search<'_>) -> Option<String> {
+    let dir = target.as_file()?.dir();
+    let (stem, suffix) = target.path.name().bytes().rsplit_once_str(".")?;
+    let entries = search.observer.list(dir).ok()?;
+    let stems = entries.iter().filter_map(|entry| Some(entry.name.as_ref().rsplit_once_str(".")?.0));
+    let near = near_miss(stem, stems.filter(|other| *other != stem && stem.len() > 1))?;
+    let meant = dir.join([near, b".", suffix].concat());
+    let help = format!("did you mean `{}`?", meant.display_from(search.project.root));
+    search.is_proper(meant).ok()?.then_some(help)
 }

@@ -61,6 +61,8 @@ fn not_found(name: &[u8], is_here: bool) -> Error {
         Diagnostic::new(format!("command not found in PATH: {name}")).with_exit_code(exit_code::CANNOT_RUN);
     if is_here {
         fault = fault.with_help(format!("write `./{name}` for the program in the current directory"));
+    } else if let Some(habit) = crate::syntax::habits::of_missing_program(name) {
+        fault = fault.with_help(habit);
     } else if name.contains(&b' ') {
         fault = fault.with_help("a quoted or data string is one word; pass the arguments as separate words");
     }

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::tree::{
     Block, Call, Callee, Clause, Definition, Export, Exported, Expr, Function, FunctionKind, Handler,
     Namespace, ObjectBody, Open, Path, Place, Rule, Statement, StatementKind, Static, StaticKind, Tree, Try,
-    Variable,
+    Variable, Warning,
 };
 use super::{Bytes, Source, Span};
 use crate::fs::Symbol;
@@ -182,7 +182,8 @@ by_hand!(
     |reader| Some(Block::new(reader.get()?, reader.get()?, reader.get()?))
 );
 
-record!(Tree: block, opens);
+record!(Tree: block, opens, warnings);
+record!(Warning: span, message, help, unless_read);
 record!(Variable: name, namespace);
 record!(Path: root, fields);
 record!(Statement: span, kind);

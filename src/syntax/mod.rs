@@ -5,16 +5,22 @@ pub mod codec;
 mod encoding;
 #[cfg(test)]
 mod fuzz;
+pub mod habits;
 mod lines;
+mod lint;
 mod lower;
+pub mod outline;
 mod parse;
 mod source;
 mod span;
 mod summary;
 pub mod tree;
+mod walk;
+pub mod words;
 
 pub use bytes::Bytes;
 pub use encoding::normalise;
+pub use lint::lint;
 pub use lower::{Dotted, Names};
 use parse::MAX_NESTING;
 pub use parse::{parse, with_deep_stack};

@@ -9,6 +9,16 @@ pub struct Tree {
     pub block: Block,
     /// Every `open` in the file. These are looked for before anything runs.
     pub opens: Box<[Open]>,
+    pub warnings: Box<[Warning]>,
+}
+
+/// A line that runs, but cannot do what its author meant.
+pub struct Warning {
+    pub span: Span,
+    pub message: Bytes,
+    pub help: Bytes,
+    /// The warning is void if any build file may read this variable.
+    pub unless_read: Option<Symbol>,
 }
 
 pub struct Block {
@@ -244,6 +254,13 @@ impl Block {
     pub fn empty(span: Span) -> &'static Block {
         static EMPTY: OnceLock<Block> = OnceLock::new();
         EMPTY.get_or_init(|| Block::new(span, Box::default(), Export::Nothing))
+    }
+}
+
+impl Warning {
+    pub(super) fn new(span: Span, message: &str, help: &str) -> Warning {
+        let [message, help] = [message, help].map(|text| Bytes::new(text.as_bytes()));
+        Warning { span, message, help, unless_read: None }
     }
 }
 

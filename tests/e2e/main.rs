@@ -23,6 +23,7 @@ mod terminal;
 
 mod cli;
 mod differential;
+mod editors;
 mod engine;
 mod evidence;
 mod library;
@@ -42,6 +43,7 @@ fn main() {
     let modules = [
         cli::tests(),
         differential::tests(),
+        editors::tests(),
         engine::tests(),
         evidence::tests(),
         library::tests(),

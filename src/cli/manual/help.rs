@@ -4,6 +4,8 @@ use crate::cli::options::table::{self, GROUPS, Group, Spec};
 use crate::cli::options::{Help, UsageError};
 use crate::diagnostic::{Diagnostic, near_miss};
 use crate::eval::builtins::reference;
+use crate::eval::manual;
+use crate::syntax::habits;
 
 const WIDTH: usize = 100;
 /// Where descriptions start.
@@ -18,16 +20,22 @@ pub fn text(wish: &Help) -> Result<String, Diagnostic> {
     }
 }
 
-/// The description of an option or a builtin.
+/// The description of an option, a builtin or a name of the standard library.
 fn topic(name: &str) -> Result<String, Diagnostic> {
     let registry = crate::rules::registry();
     table::find(name.as_bytes()).map(entry).or_else(|| reference::describe(&registry, name)).ok_or_else(
         || {
-            let builtins = registry.names().map(|name| name.bytes());
+            let library = manual::entries().map(|(name, _)| name);
+            let builtins = registry.names().chain(library).map(|name| name.bytes());
             let near =
                 near_miss(name.as_bytes(), builtins.chain(table::specs().map(|spec| spec.name.as_bytes())));
-            let help = near.map(|near| format!("did you mean `{}`?", String::from_utf8_lossy(near)));
-            UsageError { message: format!("`{name}` is neither a builtin nor an option"), help }.into()
+            let near = near.map(|near| format!("did you mean `{}`?", String::from_utf8_lossy(near)));
+            let help = habits::counterpart(name.as_bytes()).map(String::from).or(near);
+            UsageError {
+                message: format!("`{name}` is no builtin, option or name of the standard library"),
+                help,
+            }
+            .into()
         },
     )
 }
@@ -39,7 +47,7 @@ fn overview(wanted: fn(&Group) -> bool) -> String {
         text += &format!("\n{}:\n", group.title);
         text.extend(group.specs.iter().map(entry));
     }
-    text + "\n" + &wrap(super::NEGATION, 0) + "\n`omk --help NAME` describes a builtin function.\n"
+    text + "\n" + &wrap(super::NEGATION, 0) + "\n`omk --help NAME` describes a function or a variable.\n"
 }
 
 fn entry(spec: &Spec) -> String {

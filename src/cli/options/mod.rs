@@ -95,9 +95,11 @@ pub enum Mode {
     Build,
     /// Answer a question about the project and build nothing.
     Query(Query),
+    Inspect(Inspection),
     Clean(Clean),
     Cache(CacheCommand),
     Shell,
+    LanguageServer,
     Install,
     Help(Help),
     Version,
@@ -111,6 +113,15 @@ pub enum Query {
     Graph(GraphFormat),
     Affected(Vec<BString>),
     CompilationDatabase,
+}
+
+/// A question that only an OMake project can answer.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Inspection {
+    Variable(BString),
+    Target(BString),
+    Check,
+    Merlin,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -196,6 +207,11 @@ impl Options {
         self.keep_going.unwrap_or(self.watch.is_some())
     }
 
+    /// Whether the run answers a question, and builds nothing.
+    pub fn is_query(&self) -> bool {
+        matches!(self.mode, Mode::Query(_) | Mode::Inspect(_))
+    }
+
     /// `-j`, or else one job for each core.
     pub fn job_count(&self) -> usize {
         self.jobs.unwrap_or_else(crate::fs::sys::cores)
@@ -218,7 +234,7 @@ impl Options {
     /// What to show of a build of the project in `root`. A query's answer has the standard output to itself.
     pub fn report_settings(&self, root: PathId) -> report::ReportSettings {
         let mut verbosity = self.verbosity;
-        let is_query = matches!(self.mode, Mode::Query(_));
+        let is_query = self.is_query();
         if is_query {
             verbosity = Verbosity::default();
             verbosity.set_silent(true);

@@ -1,7 +1,9 @@
 //! Every option: its name, its value, its effect and its description.
 
 use super::values::{self, choice, count, is_among, path, text};
-use super::{CacheCommand, CacheMode, Clean, GraphFormat, Help, Mode, Options, Query, Shell, Watch};
+use super::{
+    CacheCommand, CacheMode, Clean, GraphFormat, Help, Inspection, Mode, Options, Query, Shell, Watch,
+};
 use crate::fs::ChangePolicy as Change;
 use crate::report::{Color, Echo};
 use crate::tools::Tracing;
@@ -126,6 +128,11 @@ const fn inert(name: &'static str) -> Spec {
     switch(name, "", |_, _| {}).omake()
 }
 
+fn inspect(options: &mut Options, question: Inspection) -> Result<(), String> {
+    options.mode = Mode::Inspect(question);
+    Ok(())
+}
+
 const CHANGES: [&str; 4] = ["auto", "digest", "inputs", "stat"];
 const PROFILES: [&str; 2] = ["release", "dev"];
 const COLORS: [&str; 3] = ["auto", "always", "never"];
@@ -166,7 +173,7 @@ const BUILDING: &[Spec] = &[
     switch("--flush-includes", "Parse the build files again", |o, on| o.flush_includes = on).omake(),
     switch("--absname", "Spell files as absolute paths", |o, on| o.absname = on).omake(),
     switch("-Wdeclare", "Warn of variables that are not declared", |o, on| o.warn_undeclared = on).omake(),
-    switch("-warn-error", "Treat warnings as errors", |o, on| o.warnings_are_errors = on).omake(),
+    switch("-warn-error", "Make --check fail if there are warnings", |o, on| o.warnings_are_errors = on).omake(),
     valued("--change", Value::OneOf(&CHANGES),
         "What to digest: files whose stat changed (auto), every file, sources only, or nothing",
         |o, v| choice(v, &CHANGES, [Change::Auto, Change::Digest, Change::Inputs, Change::Stat])
@@ -263,6 +270,12 @@ const QUERIES: &[Spec] = &[
         Ok(())
     }),
     flag("--compdb", "Print a compile_commands.json", |o| o.mode = Mode::Query(Query::CompilationDatabase)),
+    valued("--print", Value::Other("NAME"), "Print a variable of this directory, and where it was defined",
+        |o, v| inspect(o, Inspection::Variable(v.into()))),
+    valued("--show", Value::Target, "Print the rule, the command and the inputs of TARGET",
+        |o, v| inspect(o, Inspection::Target(v.into()))),
+    flag("--check", "Print the warnings and errors of the build files, and build nothing",
+        |o| o.mode = Mode::Inspect(Inspection::Check)),
 ];
 
 #[rustfmt::skip]
@@ -347,6 +360,9 @@ const SETUP: &[Spec] = &[
     valued("--completions", Value::OneOf(&SHELLS), "Print a script that completes options and targets",
         |o, v| choice(v, &SHELLS, [Shell::Bash, Shell::Zsh, Shell::Fish])
             .map(|shell| o.mode = Mode::Completions(shell))),
+    flag("--merlin", "Write a .merlin in each directory that has OCaml sources",
+        |o| o.mode = Mode::Inspect(Inspection::Merlin)),
+    flag("--lsp", "Serve an editor as the language server for build files", |o| o.mode = Mode::LanguageServer),
     flag("--man", "Print the man page", |o| o.mode = Mode::ManPage),
     spec("--help", Takes::Optional {
         value: Value::Other("NAME"),
@@ -354,7 +370,7 @@ const SETUP: &[Spec] = &[
         is_value: |_| true,
         set: |o, v| text(v)
             .map(|name| o.mode = Mode::Help(if name.is_empty() { Help::Usual } else { Help::Topic(name) })),
-    }, "Print this help, or describe the function or option NAME").omake(),
+    }, "Print this help, or describe a function, variable or option").omake(),
     flag("-h", "Print this help", |o| o.mode = Mode::Help(Help::Usual)),
     flag("--help-debug", "List the options that have no effect", |o| o.mode = Mode::Help(Help::Debugging)).omake(),
     flag("--help-all", "List every option", |o| o.mode = Mode::Help(Help::All)).omake(),

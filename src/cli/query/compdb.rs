@@ -12,18 +12,23 @@ const SOURCE_EXTENSIONS: &[&str] = &["c", "cc", "cpp", "cxx", "c++", "C", "m", "
 /// Options whose next word is not a file to compile, whatever its name.
 const OPTIONS_WITH_FILES: &[&str] = &["-o", "-include", "-MF", "-MT", "-MQ"];
 
-pub fn database(graph: &BuildGraph) -> String {
-    let mut entries = Vec::new();
-    for rule in &graph.rules {
+/// Each command of the graph, with the first file that its rule makes.
+pub fn commands(graph: &BuildGraph) -> impl Iterator<Item = (PathId, &Invocation)> {
+    graph.rules.iter().flat_map(|rule| {
         // A scanner or a phony rule may run the compiler too, but not to build.
-        let Some(output) = rule.outputs.iter().find_map(|output| output.as_file()) else { continue };
-        for invocation in rule.invocations.iter().filter(|invocation| compiles(&invocation.words)) {
-            let arguments: Vec<_> = invocation.words.iter().map(|word| word.to_str_lossy()).collect();
-            entries.extend(sources(invocation).map(|source| {
-                let [directory, file, output] = [invocation.directory, source, output].map(absolute);
-                json!({"directory": directory, "file": file, "output": output, "arguments": arguments})
-            }));
-        }
+        let output = rule.outputs.iter().find_map(|output| output.as_file());
+        rule.invocations.iter().filter_map(move |invocation| Some((output?, invocation)))
+    })
+}
+
+pub fn database<'a>(commands: impl IntoIterator<Item = (PathId, &'a Invocation)>) -> String {
+    let mut entries = Vec::new();
+    for (output, invocation) in commands.into_iter().filter(|(_, invocation)| compiles(&invocation.words)) {
+        let arguments: Vec<_> = invocation.words.iter().map(|word| word.to_str_lossy()).collect();
+        entries.extend(sources(invocation).map(|source| {
+            let [directory, file, output] = [invocation.directory, source, output].map(absolute);
+            json!({"directory": directory, "file": file, "output": output, "arguments": arguments})
+        }));
     }
     entries.sort_by(|a, b| {
         ["file", "output"].map(|key| a[key].as_str()).cmp(&["file", "output"].map(|key| b[key].as_str()))
@@ -45,15 +50,15 @@ fn compiles(words: &[Vec<u8>]) -> bool {
     !only_preprocesses && (is_known || has("-c") && has("-o") && !program.starts_with(b"ocaml"))
 }
 
+pub fn is_source(path: PathId) -> bool {
+    path.name().bytes().rsplit_once_str(".").is_some_and(|(_, end)| is_among(end, SOURCE_EXTENSIONS))
+}
+
 fn sources(invocation: &Invocation) -> impl Iterator<Item = PathId> {
-    let is_source = |word: &[u8]| {
-        !word.starts_with(b"-")
-            && word.rsplit_once_str(".").is_some_and(|(_, end)| is_among(end, SOURCE_EXTENSIONS))
-    };
-    let pairs = invocation.words.windows(2);
-    pairs
-        .filter(move |pair| is_source(&pair[1]) && !is_among(&pair[0], OPTIONS_WITH_FILES))
-        .map(|pair| invocation.directory.join(&pair[1]))
+    let is_operand =
+        |pair: &&[Vec<u8>]| !pair[1].starts_with(b"-") && !is_among(&pair[0], OPTIONS_WITH_FILES);
+    let operands = invocation.words.windows(2).filter(is_operand);
+    operands.map(|pair| invocation.directory.join(&pair[1])).filter(|&path| is_source(path))
 }
 
 #[cfg(test)]

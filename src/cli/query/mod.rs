@@ -1,13 +1,16 @@
 //! Answers to questions about the graph. Names are as seen from the directory that omk acts in.
 
-mod compdb;
+pub mod compdb;
 mod dependencies;
 mod graph;
+mod inspect;
 
 use bstr::BString;
 pub use dependencies::print_dependencies;
 
-use super::options::{GraphFormat, Query};
+use super::frontend::Loaded;
+use super::options::{GraphFormat, Inspection, Query};
+use super::run::Run;
 use crate::diagnostic::{Diagnostic, near_miss};
 use crate::exec::Stream;
 use crate::fs::PathId;
@@ -15,7 +18,8 @@ use crate::report::{BuildGraph, Links, Walk};
 use crate::target::{Target, TargetKind};
 
 /// Prints the answer. `--list-targets` lists the graph's goals as well as its rules' outputs.
-pub fn answer(query: &Query, mut graph: BuildGraph, dir: PathId, root: PathId) -> Result<(), Diagnostic> {
+pub fn answer(query: &Query, run: &Run, loaded: &dyn Loaded) -> Result<(), Diagnostic> {
+    let (mut graph, dir, root) = (run.engine().graph(), run.here, run.engine().root());
     if matches!(query, Query::Graph(_)) {
         // The system's headers and libraries would bury the project's own files.
         graph.rules.iter_mut().for_each(|rule| rule.discovered.retain(|path| path.is_within(root)));
@@ -24,16 +28,30 @@ pub fn answer(query: &Query, mut graph: BuildGraph, dir: PathId, root: PathId) -
     super::print(match query {
         Query::ListTargets => {
             let outputs = graph.rules.iter().flat_map(|rule| &rule.outputs);
-            listing(
-                graph.goals.iter().chain(outputs).copied().filter(|target| target.path.is_within(dir)),
-                dir,
-            )
+            let is_hook =
+                |target| loaded.as_omake_project().is_some_and(|project| project.is_unused_hook(target));
+            let targets = graph.goals.iter().chain(outputs).copied();
+            listing(targets.filter(|&target| target.path.is_within(dir) && !is_hook(target)), dir)
         }
         Query::Affected(files) => affected(files, graph, dir)?,
         Query::Graph(GraphFormat::Dot) => graph::dot(graph, dir).into(),
         Query::Graph(GraphFormat::Json) => graph::json(graph, dir).into(),
-        Query::CompilationDatabase => compdb::database(graph).into(),
+        Query::CompilationDatabase => compdb::database(compdb::commands(graph)).into(),
     })
+}
+
+/// Returns the exit code.
+pub fn inspect(run: &Run, loaded: &dyn Loaded, question: &Inspection) -> Result<i32, Diagnostic> {
+    let project = loaded.as_omake_project();
+    let project =
+        project.ok_or_else(|| Diagnostic::new("this option is for OMake projects, not Ninja files"))?;
+    let code = match question {
+        Inspection::Variable(name) => inspect::print_variable(run, project, name).map(|()| 0),
+        Inspection::Target(name) => inspect::show_target(run, project, name).map(|()| 0),
+        Inspection::Check => inspect::check(run, project),
+        Inspection::Merlin => super::editor::write_merlin_files(run, project).map(|()| 0),
+    };
+    run.engine().save().and(code)
 }
 
 fn affected(files: &[BString], graph: &BuildGraph, dir: PathId) -> Result<Vec<u8>, Diagnostic> {

@@ -21,6 +21,7 @@ pub static BUILTINS: &[Builtin] = &[
     Builtin::pure("setvar", Arity::exactly(2), "setvar(name, value)\nDefines the variable with that name.", |cx, args| {
         let path = path_named(&cx.string(&args[0])?);
         cx.assign(path.root, &path.fields, args[1].clone())?;
+        cx.track(path.root, crate::eval::Assigner::Setvar);
         Ok(args[1].clone())
     }),
     Builtin::pure(

@@ -1,12 +1,13 @@
 //! Renders the descriptions that builtins carry: one for `--help NAME`, all for `docs/builtins.md`.
 
 use super::Registry;
-use crate::eval::{Builtin, Class};
+use crate::eval::{Builtin, Class, manual};
+use crate::fs::Symbol;
 
 const HELP_WIDTH: usize = 80;
 const HELP_INDENT: &str = "    ";
 
-/// The help for a function, a variable, a class, a method, or `Class.method`.
+/// The help for a function, a variable, a class, a method, `Class.method`, or a name of the standard library.
 pub fn describe(registry: &Registry, name: &str) -> Option<String> {
     let builtins = registry.families.iter().flat_map(|(_, builtins)| *builtins);
     let mut entries: Vec<String> = builtins.filter(|builtin| builtin.name == name).map(help_entry).collect();
@@ -17,6 +18,9 @@ pub fn describe(registry: &Registry, name: &str) -> Option<String> {
         let member = name.strip_prefix(class.name).and_then(|rest| rest.strip_prefix('.'));
         let is_wanted = |method: &&Builtin| class.name == name || member == Some(method.name);
         entries.extend(class.methods.iter().filter(is_wanted).map(help_entry));
+    }
+    if let Some((usage, paragraphs)) = manual::describe(Symbol::new(name)) {
+        entries.push(format!("{usage}\n{}", paragraphs.iter().map(|text| wrap(text)).collect::<String>()));
     }
     if entries.is_empty() {
         for class in &registry.classes {

@@ -22,11 +22,24 @@ const QUOTED_LENGTH: usize = 400;
 pub fn run(cx: &mut Cx<'_>, line: &Value) -> Result<Value> {
     let pipeline = read_nonempty(cx, line)?;
     let io = streams(cx)?;
-    let (outcome, value) = evaluate(cx, &pipeline, &io)?;
+    let (outcome, value) =
+        evaluate(cx, &pipeline, &io).map_err(|error| hint_at_call(cx, &pipeline, error))?;
     if !outcome.status.success() && aborts_on_error(cx)? {
         expect_success(outcome, &pipeline)?;
     }
     Ok(value)
+}
+
+/// `CProgram hello, main` is a command, and not a call.
+#[cold]
+fn hint_at_call(cx: &Cx<'_>, pipeline: &Pipeline, error: Error) -> Error {
+    let name = pipeline.as_simple().and_then(Simple::alias_name).and_then(Symbol::existing);
+    match name {
+        Some(name) if matches!(cx.scope().defined(name), Some(Value::Function(_))) => {
+            error.with_help(format!("to call the function, write `{name}(arguments)`"))
+        }
+        _ => error,
+    }
 }
 
 fn aborts_on_error(cx: &mut Cx<'_>) -> Result<bool> {

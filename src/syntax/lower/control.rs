@@ -7,9 +7,11 @@ use super::{Lowerer, Result, parts};
 use crate::fs::Symbol;
 use crate::syntax::lines::{Pair, Rule};
 use crate::syntax::tree::{
-    Block, Clause, Export, Exported, Expr, Handler, Namespace, Open, Statement, StatementKind, Try,
+    Block, Clause, Export, Exported, Expr, Handler, Namespace, Open, Statement, StatementKind, Try, Warning,
 };
 use crate::syntax::{Span, SyntaxError};
+
+const SETENV: &str = "for the environment of commands, write `setenv(NAME, value)`";
 
 impl<'a> Lowerer<'a> {
     pub(super) fn keyword_line(&mut self, line: Pair<'a>) -> Result<Option<StatementKind>> {
@@ -24,7 +26,12 @@ impl<'a> Lowerer<'a> {
             }
             // OMake accepts it, and does nothing with it.
             "autoload" => {}
-            "export" => self.export(&text)?,
+            "export" => {
+                if text.as_str().contains('=') {
+                    self.warnings.push(Warning::new(span, "this `export` defines nothing", SETENV));
+                }
+                self.export(&text)?
+            }
             "open" => return self.open(text).map(Some),
             "try" => return self.try_statement(text).map(Some),
             "section" => {
@@ -188,7 +195,9 @@ impl<'a> Lowerer<'a> {
     fn exported_names(&self, text: &Pair<'a>) -> Result<Vec<&'a [u8]>> {
         let bytes = self.lines.bytes(text);
         if bytes.replace("$$", "").contains(&b'$') {
-            return self.names_in(text);
+            let explain =
+                |error: SyntaxError| if bytes.contains(&b'=') { error.with_help(SETENV) } else { error };
+            return self.names_in(text).map_err(explain);
         }
         let words = bytes.fields().map(|word| word.trim_with(|mark| matches!(mark, '"' | '\'' | '\\')));
         Ok(words.filter(|word| !word.is_empty()).collect())

@@ -9,7 +9,7 @@ mod rules;
 mod text;
 
 use super::lines::{Lines, Pair, Rule};
-use super::tree::{Block, Export, Exported, Namespace, Open, Statement, StatementKind, Tree};
+use super::tree::{Block, Export, Exported, Namespace, Open, Statement, StatementKind, Tree, Warning};
 use super::{MAX_NESTING, Span, SyntaxError};
 use crate::fs::Symbol;
 pub use names::{Dotted, Names};
@@ -41,6 +41,8 @@ pub struct Lowerer<'a> {
     /// The `$,(...)` parts of the outermost lazy application, if there is one.
     eager: Option<Vec<(Symbol, super::tree::Expr)>>,
     opens: Vec<Open>,
+    /// About what leaves no trace in the tree.
+    warnings: Vec<Warning>,
     static_count: u32,
 }
 
@@ -85,12 +87,14 @@ pub fn lower<'a>(lines: Lines<'a>, names: &'a mut Names) -> Result<Tree> {
         classes: Vec::new(),
         eager: None,
         opens: Vec::new(),
+        warnings: Vec::new(),
         static_count: 0,
     };
     let mut statements = Vec::new();
     lowerer.statements(&mut statements)?;
     lowerer.names.is_program = lowerer.context.is_program;
-    Ok(Tree { block: Block::new(span, statements.into(), Export::Nothing), opens: lowerer.opens.into() })
+    let block = Block::new(span, statements.into(), Export::Nothing);
+    Ok(Tree { block, opens: lowerer.opens.into(), warnings: lowerer.warnings.into() })
 }
 
 impl<'a> Lowerer<'a> {
