@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Times the language server's answers in a generated project of 1,000 build files."""
+"""Times the language server's answers in a generated project of 1,000 build files. Its argument is omk."""
 
 import json
 import statistics
@@ -57,6 +57,10 @@ class Server:
         self.send({"method": "textDocument/didOpen", "params": {"textDocument": document}})
         return self.receive()["params"]["diagnostics"]
 
+    def cpu_ms(self) -> float:
+        threads = Path(f"/proc/{self.process.pid}/task").iterdir()
+        return sum(int((thread / "schedstat").read_text().split()[0]) for thread in threads) / 1e6
+
     def stop(self) -> None:
         self.request("shutdown", {})
         self.send({"method": "exit"})
@@ -79,18 +83,20 @@ def main() -> None:
         server = Server(sys.argv[1])
         # The cursor is on `Generate`, which every directory calls.
         cursor = {"textDocument": {"uri": file.as_uri()}, "position": {"line": 7, "character": 1}}
-        print(f"{'ms':<16}{'first':>8}{'median':>8}")
+        print(f"{'ms':<16}{'first':>8}{'median':>8}{'cpu, first':>12}{'median':>8}")
         for feature in ["diagnostics", "hover", "definition", "completion", "documentSymbol", "references"]:
-            times = []
+            times, work = [], []
             for _ in range(ROUNDS):
-                began = time.perf_counter()
+                before, began = server.cpu_ms(), time.perf_counter()
                 if feature == "diagnostics":
                     answer = server.diagnose(file, file.read_text() + "println($(FILSE))\n")
                 else:
                     answer = server.request(f"textDocument/{feature}", cursor)
                 times.append(1000 * (time.perf_counter() - began))
+                work.append(server.cpu_ms() - before)
                 assert answer, feature
-            print(f"{feature:<16}{times[0]:>8.1f}{statistics.median(times):>8.1f}")
+            wall = f"{times[0]:>8.1f}{statistics.median(times):>8.1f}"
+            print(f"{feature:<16}{wall}{work[0]:>12.1f}{statistics.median(work):>8.1f}")
         server.stop()
 
 
