@@ -111,3 +111,10 @@ fn a_process_can_be_stopped_and_resumed() {
     let Some(run) = Traced::run("true", script) else { return };
     assert_eq!(run.status, Status::Exited(143));
 }
+
+#[test]
+fn children_that_end_do_not_make_a_shells_tests_fail() {
+    let script = "for i in $(seq 300); do /bin/true & for k in 1 2 3 4 5 6 7 8 9; do test -f here || exit; done; done; wait";
+    let Some(run) = Traced::run("touch here", script) else { return };
+    assert_eq!(run.status, Status::SUCCESS);
+}

@@ -37,6 +37,8 @@ pub enum Call {
     Connect,
     /// `read`, of descriptor 0.
     Input,
+    /// `rt_sigaction`, for SIGCHLD.
+    ChildHandler,
     /// After it, calls go unseen or names mean other files.
     Escape(&'static str),
 }
@@ -86,6 +88,7 @@ pub const CALLS: &[(c_long, Call)] = &[
     (libc::SYS_utimensat, Call::Plain(FIRST_AT, Use::Adjust)),
     (libc::SYS_chdir, Call::ChangeDirectory(Some(FIRST))),
     (libc::SYS_fchdir, Call::ChangeDirectory(None)),
+    (libc::SYS_rt_sigaction, Call::ChildHandler),
     (libc::SYS_socket, Call::Socket),
     (libc::SYS_connect, Call::Connect),
     (libc::SYS_io_uring_setup, Call::Escape("a process used io_uring")),
@@ -215,6 +218,7 @@ impl Decoder {
             Call::Socket => self.trace.note_incident(Incident::Network),
             Call::Connect => self.connect(call)?,
             Call::Input => self.input(call.pid)?,
+            Call::ChildHandler => restart_after_sigchld(call.pid, args[1])?,
             Call::Escape(reason) => self.unseen(reason),
         }
         Ok(())
@@ -306,6 +310,25 @@ impl Decoder {
         self.reader = process;
         Ok(())
     }
+}
+
+/// A signal can cut short a call that waits for us, and `dash` then takes `test -f` for false because a background
+/// command has just ended. It waits for children with `sigsuspend`, so having its other calls restarted changes nothing.
+///
+/// `action` is the C library's copy of the shell's request: the handler, and then the flags.
+fn restart_after_sigchld(process: u32, action: u64) -> io::Result<()> {
+    let program = if action == 0 { Vec::new() } else { link_of(process, "exe")? };
+    if !["/dash", "/ash", "/busybox"].iter().any(|name| program.ends_with(name.as_bytes())) {
+        return Ok(());
+    }
+    let (address, mut flags) = (action.wrapping_add(8), [0; 8]);
+    read_memory(process, address, &mut flags)?;
+    let mut flags = (u64::from_ne_bytes(flags) | libc::SA_RESTART as u64).to_ne_bytes();
+    let ours = libc::iovec { iov_base: flags.as_mut_ptr().cast(), iov_len: flags.len() };
+    let theirs = libc::iovec { iov_base: std::ptr::without_provenance_mut(address as usize), ..ours };
+    // SAFETY: `ours` describes `flags`, and nothing in this process is written.
+    let written = unsafe { libc::process_vm_writev(process as libc::pid_t, &ours, 1, &theirs, 1, 0) };
+    if written < 0 { Err(io::Error::last_os_error()) } else { Ok(()) }
 }
 
 fn link_of(process: u32, entry: &str) -> io::Result<Vec<u8>> {

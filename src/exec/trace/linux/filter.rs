@@ -45,6 +45,9 @@ fn condition(number: c_long) -> Option<Vec<sock_filter>> {
         |flags| vec![load(argument(flags)), jump(BPF_JSET, libc::AT_EMPTY_PATH as u32, 0, 1), ALLOW, NOTIFY];
     match number {
         libc::SYS_read => Some(vec![load(argument(0)), jump(BPF_JEQ, 0, 1, 0), ALLOW, NOTIFY]),
+        libc::SYS_rt_sigaction => {
+            Some(vec![load(argument(0)), jump(BPF_JEQ, libc::SIGCHLD as u32, 1, 0), ALLOW, NOTIFY])
+        }
         super::calls::FSTATAT => Some(unless_empty_path(3)),
         libc::SYS_statx => Some(unless_empty_path(2)),
         _ => None,
