@@ -74,11 +74,12 @@ fn has_no_code(text: &[u8]) -> bool {
 
 #[cfg(test)]
 mod tests {
-    use super::{PathId, has_no_code, without_root};
+    use super::has_no_code;
 
     #[cfg(unix)]
     #[test]
     fn only_include_directories_lose_the_root() {
+        use super::{PathId, without_root};
         let relative = |line: &str| {
             let words: Vec<_> = line.split(' ').map(Vec::from).collect();
             without_root(&words, super::INCLUDE_OPTIONS, PathId::absolute(b"/p/b").unwrap())

@@ -22,7 +22,8 @@ pub enum Dialect {
 impl Dialect {
     /// Also knows a program under a name such as `x86_64-w64-mingw32-gcc-12.exe` or `ocamlc.opt.exe`.
     pub fn of(program: &Path) -> Option<Dialect> {
-        match Family::of(program.as_os_str().as_encoded_bytes()) {
+        // The extension may also be that of a batch file, which passes its arguments on.
+        match Family::of(program.file_stem()?.as_encoded_bytes()) {
             Family::MsvcCompiler | Family::MsvcTool => Some(Dialect::Microsoft),
             Family::Gcc | Family::Binutil(_) | Family::OtherGnu => Some(Dialect::Gnu),
             Family::OCaml(_) | Family::Ocamldep => Some(Dialect::OCaml),

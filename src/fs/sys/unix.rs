@@ -81,6 +81,7 @@ fn to_stamp(stat: rustix::io::Result<Stat>) -> Stamp {
         modified: nanoseconds(stat.st_mtime, stat.st_mtime_nsec),
         changed: nanoseconds(stat.st_ctime, stat.st_ctime_nsec),
         inode: (stat.st_ino ^ (stat.st_ino >> 32)) as u32,
+        #[allow(clippy::unnecessary_cast, reason = "a mode has 16 bits only on macOS")]
         permissions: (stat.st_mode & 0o7777) as u16,
         kind,
     }

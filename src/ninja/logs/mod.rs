@@ -8,6 +8,7 @@ mod deps;
 
 use std::fs::{File, OpenOptions};
 use std::io::{self, Read, Seek, SeekFrom};
+use std::path::Path;
 
 pub use builds::{BuildLog, Entry};
 pub use deps::{Deps, DepsLog};
@@ -88,10 +89,22 @@ impl LogFile {
         let path = self.path.to_path_buf();
         let new = path.with_extension(format!("{}.new", std::process::id()));
         (self.open, self.taken) = (None, 0);
-        let written = std::fs::write(&new, bytes).and_then(|()| sys::rename(&new, &path));
+        let written = std::fs::write(&new, bytes).and_then(|()| put_in_place(&new, &path));
         if written.is_err() {
             std::fs::remove_file(new).ok();
         }
         written
     }
+}
+
+/// Windows may refuse to rename over a log that another build has open, but lets it be moved away.
+fn put_in_place(new: &Path, path: &Path) -> io::Result<()> {
+    if std::fs::rename(new, path).is_ok() {
+        return Ok(());
+    }
+    let old = new.with_extension(format!("{:x}.old", fastrand::u32(..)));
+    sys::rename(path, &old)?;
+    let result = sys::rename(new, path);
+    std::fs::remove_file(old).ok();
+    result
 }
