@@ -25,6 +25,16 @@ pub(super) fn is_as_made(made: &Made, disk: &Disk) -> bool {
     disk.content(made.path).is_ok_and(|(content, _)| content == made.content)
 }
 
+/// For an output whose rule is still there: if it has been written again just as it was, it is still omk's.
+pub(super) fn renew(path: PathId, disk: &Disk, database: &Database) {
+    let modified = Some(disk.stamp(path).modified);
+    if let Some(made) = database.made(path).filter(|made| !made.is_link && made.modified != modified)
+        && is_as_made(&made, disk)
+    {
+        database.put_made(Made { modified, ..made });
+    }
+}
+
 /// Removes the entry itself, or an empty directory, and forgets that it was made.
 pub(super) fn delete(path: PathId, disk: &Disk, database: &Database) -> io::Result<()> {
     let entry = links::entry(path).ok_or(io::ErrorKind::NotFound)?;

@@ -8,8 +8,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Runner;
 use crate::db::Record;
 use crate::diagnostic::Diagnostic;
-use crate::engine::Status;
 use crate::engine::task::{Input, Stage, Task, Turn};
+use crate::engine::{Status, made};
 use crate::fs::{Content, Digest, FileVersion, Kind, PathId};
 use crate::report::Reason;
 use crate::target::{Role, Target, TargetKind};
@@ -44,6 +44,9 @@ impl Runner<'_> {
         let mut versions = Vec::with_capacity(task.dependencies.len() + task.outputs.len());
         let turn = match self.compare(task, effort, &mut versions) {
             Ok(()) => {
+                if effort == Effort::Hash && !self.settings.mode.pretends() {
+                    task.files().for_each(|path| made::renew(path, self.disk, self.database));
+                }
                 task.report.value = task.previous.as_ref().and_then(|record| record.value.clone());
                 Turn::Done(Status::Current)
             }

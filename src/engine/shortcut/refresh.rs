@@ -6,7 +6,7 @@ use super::check::{Findings, on_all_cores};
 use super::proofs;
 use crate::db::PathRows;
 use crate::db::run::{ArchivedRunRecord, RunRecord, narrow, native};
-use crate::engine::Engine;
+use crate::engine::{Engine, made};
 use crate::fs::{Content, FileCache, PathId, Stamp, wait_until};
 
 /// Hashing fewer files than this is over sooner than a thread starts.
@@ -64,6 +64,10 @@ pub fn refresh_stats(
     let mut amended = record.copy()?;
     findings.changed.retain(|change| same.binary_search_by_key(&change.0, |&(row, _)| row).is_err());
     same.into_iter().for_each(|(row, stamp)| amended.files[row].stamp = stamp);
+    if findings.shared_hold(engine, record) {
+        // The rules are the same, so an output among these files still has its own.
+        candidates.iter().for_each(|file| made::renew(file.path, disk, &engine.0.database));
+    }
     if findings.changed.is_empty() {
         // Nothing is left to build, so this record is the one that the next run will find.
         proofs::renew(&mut amended, engine.root());

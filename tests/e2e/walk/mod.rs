@@ -138,6 +138,10 @@ impl Walk {
         build.signal(signal);
         build.finish();
         wait_for_orphans(&self.project.root);
+        // Nobody has noted what the orphans wrote. That takes a build that still has their rules.
+        if signal == Signal::KILL {
+            self.build();
+        }
     }
 
     fn build(&mut self) {
