@@ -17,8 +17,7 @@ pub struct Uses {
     /// The file clock when the job began.
     began: i64,
     pub names: FxHashSet<Name>,
-    /// Each with whether it was there.
-    opened: Vec<(PathId, bool)>,
+    opened: Vec<(PathId, Stamp)>,
     ran_command: bool,
     written: FxHashSet<PathId>,
 }
@@ -38,7 +37,7 @@ impl Uses {
         // What has changed since a command ran is the job's own work.
         if !stamp.kind.exists() || stamp.kind.is_file() && !(self.ran_command && stamp.changed >= self.began)
         {
-            self.opened.push((path, stamp.kind.exists()));
+            self.opened.push((path, stamp));
         }
     }
 
@@ -52,7 +51,12 @@ impl Uses {
 
     /// The files that were there before the job and that it only read, or else those that it did not find.
     pub fn files(&self, were_there: bool) -> impl Iterator<Item = PathId> {
-        let files = self.opened.iter().filter(move |file| file.1 == were_there).map(|file| file.0);
-        files.filter(|path| !self.written.contains(path))
+        // A command may have written any of them, as TeX does the files by which its rule tells when to stop.
+        let is_own_work = |&(path, stamp): &(PathId, Stamp)| {
+            self.written.contains(&path) || self.ran_command && sys::stamp(path).trimmed() != stamp
+        };
+        let files =
+            self.opened.iter().filter(move |file| file.1.kind.exists() == were_there && !is_own_work(file));
+        files.map(|file| file.0)
     }
 }

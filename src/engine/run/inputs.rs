@@ -102,6 +102,8 @@ impl Runner<'_> {
             links.filter(|&&link| self.database.maker_of(link).is_some() && self.disk.kind(link).exists());
         let read = evidence.read.iter().chain(built_links).map(|&path| (path, true));
         let mut seen: FxHashSet<_> = task.files_and_side_outputs().collect();
+        // What it needed may have been built while it waited, and counts as an input.
+        seen.extend(task.needed.iter().flatten().filter_map(|input| input.target.as_file()));
         let mut steadiness = Steadiness::Untouched;
         let mut discovered = Vec::with_capacity(evidence.read.len() + evidence.absent.len());
         let mut built_reads = Vec::new();
