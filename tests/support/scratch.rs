@@ -5,6 +5,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
+/// What the OCaml 5 of `.ci/ocaml5` needs to find its library and to link.
+const PASSED_ON: [&str; 4] = ["OCAMLLIB", "OCAMLFIND_CONF", "CONDA_OCAML_MKEXE", "CONDA_OCAML_MKDLL"];
+
 pub struct Scratch {
     /// The working directory of commands.
     pub root: PathBuf,
@@ -34,7 +37,7 @@ impl Scratch {
         fs::write(path, content).unwrap();
     }
 
-    /// A command in the root that sees nothing of the caller's environment but the `PATH`.
+    /// A command in the root that sees nothing of the caller's environment but the `PATH` and [`PASSED_ON`].
     pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
         let inherited = std::env::var_os("PATH").unwrap_or_default();
         let path = std::iter::once(self.bin.clone()).chain(std::env::split_paths(&inherited));
@@ -42,6 +45,7 @@ impl Scratch {
         command.current_dir(&self.root).stdin(Stdio::null()).env_clear();
         command.env("PATH", std::env::join_paths(path).unwrap()).env("HOME", &self.home);
         command.env("LC_ALL", "C").env("TZ", "UTC");
+        command.envs(PASSED_ON.into_iter().filter_map(|name| Some((name, std::env::var_os(name)?))));
         command
     }
 }
