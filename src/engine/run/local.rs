@@ -10,7 +10,7 @@ use super::{Attempt, LONGEST_OUTPUT, Produced, Runner, Slot};
 use crate::engine::task::{Printed, Stage, Started, Task};
 use crate::engine::{JobContext, Progress};
 use crate::exec::{Io, Stream, Trace};
-use crate::fs::Stdio;
+use crate::fs::{Stdio, sys};
 use crate::report::{Ending, Event, JobId};
 use crate::target::TargetKind;
 
@@ -41,6 +41,10 @@ impl Runner<'_> {
             Ok(Progress::Done(outcome)) => Ok(outcome),
             Err(diagnostic) => Err(diagnostic),
         };
+        let is_unfollowed = !task.action.discovers && !task.makes_value();
+        if is_unfollowed || result.as_ref().is_ok_and(|outcome| !outcome.evidence.written.is_empty()) {
+            self.unseen_writes.fetch_max(sys::exact_clock(), Ordering::Relaxed);
+        }
         if let (Some(audit), Ok(outcome), false) = (&started.audit, &result, slot.cancel.is_cancelled()) {
             self.report_undeclared(task, outcome, audit);
         }

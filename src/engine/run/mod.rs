@@ -16,7 +16,7 @@ mod record;
 mod stored;
 mod unknown_inputs;
 
-use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU32, AtomicUsize, Ordering};
 use std::time::Duration;
 
 use parking_lot::Mutex;
@@ -53,8 +53,8 @@ pub struct Runner<'a> {
     settings: &'a BuildSettings,
     /// What every job's context starts from.
     context: JobContext,
-    /// The file clock when the build began.
-    began: i64,
+    /// When files that `disk` has not seen may last have been written: before the build, or by a job on the side.
+    unseen_writes: AtomicI64,
     /// No further job may start, also if it has a slot already and waits for a token.
     stopped: AtomicBool,
     failures: AtomicUsize,
@@ -120,7 +120,7 @@ impl<'a> Runner<'a> {
                 observer: engine.observer().unrecorded(),
                 id: new_job_id(),
             },
-            began: sys::file_clock(),
+            unseen_writes: AtomicI64::new(sys::file_clock()),
             stopped: AtomicBool::new(false),
             failures: AtomicUsize::new(0),
             claimed: Mutex::default(),
@@ -202,9 +202,9 @@ impl<'a> Runner<'a> {
         if is_watched {
             task.invocations = task.action.job.invocations();
         }
-        // Files saved just before the build must not look as if they had changed under the job.
+        // Files written just before the job must not look as if they had changed under it.
         if task.action.discovers || is_watched {
-            wait_until(self.began + 1);
+            wait_until(self.unseen_writes.load(Ordering::Relaxed) + 1);
         }
         *task.began.insert(self.disk.moment())
     }
