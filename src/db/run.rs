@@ -65,7 +65,7 @@ pub struct RuleRow {
     pub stages: u8,
     /// It must be planned again on the next run, whatever has changed.
     pub volatile: bool,
-    /// Its plan lists or looks for files, so it must be planned again whenever a job may run.
+    /// Its plan lists or looks for files, so it must be planned again if a job changes what is there.
     pub looks_up: bool,
 }
 

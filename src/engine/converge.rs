@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 
 use super::schedule::{Ended, Graph, Node, NodeId};
 use super::{BuildSettings, Client, Engine, Mode, Status, Summary, workers};
-use crate::fs::{Disk, Now, PathId};
+use crate::fs::{Now, PathId};
 use crate::target::Target;
 
 /// Two rules that keep changing what the other looks at are left for the next build.
@@ -28,7 +28,7 @@ pub fn build(
         if settings.mode != Mode::Build || !summary.succeeded() || ended.written.is_empty() {
             break;
         }
-        let early = reopen_early_rules(&mut engine.0.state.lock().scheduler.graph, &ended, engine.disk());
+        let early = reopen_early_rules(&mut engine.0.state.lock().scheduler.graph, &ended, engine);
         if early.is_empty() {
             break;
         }
@@ -47,7 +47,8 @@ pub fn build(
 }
 
 /// Forgets the rules that came too early, and returns their names.
-fn reopen_early_rules(graph: &mut Graph, ended: &Ended, disk: &Disk) -> Vec<Target> {
+fn reopen_early_rules(graph: &mut Graph, ended: &Ended, engine: &Engine) -> Vec<Target> {
+    let disk = engine.disk();
     let mut now = Now::new(disk);
     let mut early: Vec<Target> = Vec::new();
     for (_, node) in graph.nodes().filter(|(_, node)| node.has_succeeded() && !node.always) {
@@ -56,8 +57,11 @@ fn reopen_early_rules(graph: &mut Graph, ended: &Ended, disk: &Disk) -> Vec<Targ
             early.extend(node.name());
         }
     }
+    let cut_off = graph.nodes().filter(|(_, node)| node.spared_lookups && node.inherited.is_none());
+    let cut_off = cut_off.filter_map(|(_, node)| node.name()).collect();
     if let Some(inherited) = &mut graph.inherited {
         early.extend(inherited.outdate_watchers(ended.written.keys().copied(), disk));
+        early.extend(inherited.outdate_lookups(engine, cut_off));
     }
     early.sort_unstable_by(|a, b| a.cmp_names(*b));
     for &name in &early {

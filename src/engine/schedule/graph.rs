@@ -118,6 +118,8 @@ pub struct Node {
     pub inherited: Option<u32>,
     /// The run record cannot spare it its plan.
     pub planned: bool,
+    /// The run record has spared it a plan that lists or looks for files.
+    pub spared_lookups: bool,
     pub sameness: Sameness,
     pub extras: Option<Box<Extras>>,
 }
@@ -147,6 +149,7 @@ impl Node {
             priority: Duration::ZERO,
             inherited: None,
             planned: false,
+            spared_lookups: false,
             sameness: Sameness::default(),
             extras: None,
         }
@@ -166,6 +169,7 @@ impl Node {
         self.stages = 0;
         self.versions.clear();
         self.volatile = false;
+        self.spared_lookups = false;
         self.extras = None;
         self.starts_over += 1;
     }
@@ -176,6 +180,10 @@ impl Node {
         if !notes.lookups.is_empty() {
             self.extras.get_or_insert_default().lookups.extend(notes.lookups);
         }
+    }
+
+    pub fn looks_up(&self) -> bool {
+        self.spared_lookups || !self.lookups().is_empty()
     }
 
     pub fn lookups(&self) -> &[Observation] {

@@ -52,7 +52,7 @@ impl Amendment {
             self.volatile.push((rule, volatile));
         }
         let same_plan =
-            then.stages == node.stages && inherited.record.rules[rule].looks_up != node.lookups().is_empty();
+            then.stages == node.stages && inherited.record.rules[rule].looks_up == node.looks_up();
         if node.has_succeeded() && same_plan && same_edges && rows == watched { Some(()) } else { None }
     }
 

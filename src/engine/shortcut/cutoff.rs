@@ -96,6 +96,11 @@ impl Graph {
         let holds = files.iter().all(|(version, has_its_stamp)| *has_its_stamp || came_out_the_same(version));
         if holds {
             self[id].versions.extend(files.into_iter().map(|(version, _)| version));
+            if let Some((name, inherited)) = self[id].name().zip(self.inherited.as_mut())
+                && let Some(rule) = inherited.rule_of(name)
+            {
+                self[id].spared_lookups = inherited.record.rules[rule].looks_up;
+            }
         } else {
             self.give_up_cutoff(id);
         }

@@ -6,11 +6,11 @@ use std::ops::Range;
 
 use bitvec::vec::BitVec;
 
-use super::check::Findings;
+use super::check::{Findings, check};
 use crate::db::PathRows;
 use crate::db::run::{ArchivedRuleRow, ArchivedRunRecord, Decoder, Stored, TargetRow, narrow, native};
-use crate::engine::Status;
 use crate::engine::schedule::{Node, Phase};
+use crate::engine::{Engine, Status};
 use crate::fs::{Digest, Disk, FileVersion, Kind, Moment, NameFilter, Observations, PathId, Stamp, World};
 use crate::target::{Dependency, Target, TargetKind};
 
@@ -71,9 +71,13 @@ impl Inherited {
         }
         let mut changed: BitVec = BitVec::repeat(false, record.files.len());
         findings.changed.iter().for_each(|&(row, _)| changed.set(row, true));
+        // Look-ups are checked after the build, except that what a phony command does is meant to stay.
+        let may_run_phony = record.rules.iter().any(|row| row.volatile);
         let is_seed = |&rule: &usize| {
             let row = &record.rules[rule];
-            row.volatile || row.looks_up || watched_rows(&record, rule).any(|row| changed[row])
+            row.volatile
+                || row.looks_up && may_run_phony
+                || watched_rows(&record, rule).any(|row| changed[row])
         };
         let touched: BitVec = (0..record.rules.len()).map(|rule| is_seed(&rule)).collect();
         let outdated = with_dependents(&record, &makers, touched.iter_ones().collect());
@@ -135,6 +139,7 @@ impl Inherited {
         let node = Node::new(outputs, dependencies, Phase::Done(Status::Current));
         Some(Node {
             stages: record.rules[rule].stages,
+            spared_lookups: record.rules[rule].looks_up,
             declared: node.declared.min(record.rules[rule].declared.to_native() as usize),
             ..node
         })
@@ -178,8 +183,26 @@ impl Inherited {
             return Vec::new();
         }
         let watches = |&rule: &usize| watched_rows(&self.record, rule).any(|row| changed[row]);
+        self.withdraw(self.outdated.iter_zeros().filter(watches).collect())
+    }
+
+    /// If the build has changed the answer to any look-up, withdraws the rules whose plans make one, and returns their
+    /// names along with `cut_off`, the ones that a cutoff has spared.
+    pub fn outdate_lookups(&mut self, engine: &Engine, mut cut_off: Vec<Target>) -> Vec<Target> {
+        let rules: Vec<_> =
+            self.outdated.iter_zeros().filter(|&rule| self.record.rules[rule].looks_up).collect();
+        if rules.is_empty() && cut_off.is_empty()
+            || check(engine, &self.record).shared_hold(engine, &self.record)
+        {
+            return Vec::new();
+        }
+        cut_off.extend(self.withdraw(rules));
+        cut_off
+    }
+
+    fn withdraw(&mut self, rules: Vec<usize>) -> Vec<Target> {
         let mut names = Vec::new();
-        for rule in self.outdated.iter_zeros().filter(watches).collect::<Vec<_>>() {
+        for rule in rules {
             self.outdated.set(rule, true);
             names.extend(self.node(rule).and_then(|node| node.name()));
         }

@@ -107,7 +107,6 @@ fn add_rule(record: &mut RunRecord, node: &Node, rows: &Rows, disk: &Disk) {
         optional: dependency.optional,
     }));
     let mut volatile = node.volatile || node.always;
-    let looks_up = !node.lookups().is_empty();
     for &version in &node.versions {
         let Some(stamp) = disk.proof(version) else {
             volatile = true;
@@ -125,7 +124,7 @@ fn add_rule(record: &mut RunRecord, node: &Node, rows: &Rows, disk: &Disk) {
         declared: narrow(node.declared),
         stages: node.stages,
         volatile,
-        looks_up,
+        looks_up: node.looks_up(),
     });
 }
 
