@@ -108,6 +108,18 @@ pub fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
     assert!(poll(|| holds().then_some(())).is_some(), "timed out waiting until {what}");
 }
 
+/// Waits until `watcher` has printed `tock TICK`, and has then come to rest. `history` is shown if it never does.
+pub fn wait_for_tock(watcher: &Running, tick: usize, history: &[String]) {
+    let mark = format!("tock {tick}\n");
+    let rests = || {
+        watcher
+            .stdout()
+            .rsplit_once(&mark)
+            .is_some_and(|(_, after)| after.ends_with("watching for changes\n"))
+    };
+    wait_until(&format!("the watcher rests\n{}", history.join("\n")), rests);
+}
+
 /// Waits until no process works in `dir` or below it. SIGKILL leaves omk's jobs running.
 pub fn wait_for_orphans(dir: &Path) {
     let working_dirs = || {

@@ -14,7 +14,7 @@ use fastrand::Rng;
 use libtest_mimic::Trial;
 use rustix::process::Signal;
 
-use crate::project::{Project, wait_for_orphans, wait_until};
+use crate::project::{Project, wait_for_orphans, wait_for_tock};
 use crate::support::find_program;
 use crate::support::process::Running;
 use tree::{Files, Tree};
@@ -171,14 +171,7 @@ impl Walk {
     fn await_watcher(&mut self, watcher: &Running) {
         self.ticks += 1;
         self.save("tick", &format!("{}\n", self.ticks));
-        let mark = format!("tock {}\n", self.ticks);
-        let rests = || {
-            watcher
-                .stdout()
-                .rsplit_once(&mark)
-                .is_some_and(|(_, after)| after.ends_with("watching for changes\n"))
-        };
-        wait_until(&format!("the watcher rests\n{}", self.history.join("\n")), rests);
+        wait_for_tock(watcher, self.ticks, &self.history);
     }
 
     fn watch(&mut self, steps: usize) {
