@@ -12,8 +12,9 @@ impl EdgeJob {
     /// Has the engine accept such edits of a run that began when the file clock read `began`. Returns the inputs that
     /// this edge takes as they are now: under `restat`, Ninja passes over what was written before the outputs.
     pub fn accept_edits(&self, began: i64, engine: &Engine) -> Vec<PathId> {
+        let restats = self.rules.restats(self.edge()).unwrap_or(false);
         // A compiler edits nothing, and has by far the most inputs.
-        if self.report.is_logged() && !self.rules.restats(self.edge()).unwrap_or(false) {
+        if self.report.is_logged() && !restats {
             return Vec::new();
         }
         let (manifest, edge) = (self.rules.manifest(), self.edge());
@@ -28,7 +29,7 @@ impl EdgeJob {
         for path in files.into_iter().filter(|&path| sys::stamp(path).changed >= began) {
             engine.accept_edit(path);
         }
-        if !self.rules.restats(edge).unwrap_or(false) {
+        if !restats {
             return Vec::new();
         }
         let outputs = edge.outputs().iter().map(|name| sys::stamp(name.path).modified);

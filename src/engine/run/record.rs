@@ -133,10 +133,9 @@ impl Runner<'_> {
         if let Some(digest) = task.action.context {
             record.facts.push(Fact { aspect: Aspect::Context, path: task.action.directory, digest });
         }
+        let read = ReadNames::new(&record.discovered);
         record.facts.retain_mut(|fact| {
-            self.fact_now(task, fact.aspect, fact.path, &ReadNames::new(&record.discovered))
-                .map(|now| fact.digest = now)
-                .is_some()
+            self.fact_now(task, fact.aspect, fact.path, &read).map(|now| fact.digest = now).is_some()
         });
         let (command, text, inputs) =
             (Some(task.action.command), task.action.job.text(), pairs(&task.inputs));

@@ -1,7 +1,8 @@
 //! Early cutoff for planning: a rule downstream of an edit is not planned if all that it rests on came out the same.
 //!
 //! The judge would find it current: a pure plan follows from the shared observations and from the rule's files, and the
-//! judge reads nothing else. A plan that lists or looks for files is never cut off, since any job may change those.
+//! judge reads nothing else. What a spared plan lists or looks for is checked after the build, since any job may
+//! change that.
 
 use super::inherited::watched_rows;
 use crate::db::run::{narrow, native};
