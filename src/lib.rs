@@ -26,6 +26,7 @@ pub mod cli;
 mod counters;
 mod db;
 mod diagnostic;
+mod elf;
 mod engine;
 #[cfg(feature = "cli")]
 mod eval;

@@ -104,7 +104,7 @@ impl NinjaProject {
             root,
             file,
             home: state_directory(root, file),
-            builds: options.mode == Mode::Build && !pretends(options),
+            builds: options.mode == Mode::Build && !options.pretends(),
             settings: NinjaSettings { stores, tools: options.tools, ..settings },
         })
     }
@@ -145,10 +145,6 @@ impl NinjaProject {
         }
         Ok(stamps() != before)
     }
-}
-
-fn pretends(options: &Options) -> bool {
-    options.dry_run || options.skip_commands || options.touch
 }
 
 impl Frontend for NinjaProject {

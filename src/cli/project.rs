@@ -15,13 +15,11 @@ use crate::eval::{self, Interp, Scope};
 use crate::exec::{Io, Stream};
 use crate::fs::{Observer, PathId, Symbol, sys};
 use crate::report::Reporter;
-use crate::rules::{FlagHandler, Flags, Hook, Project, Setup};
+use crate::rules::{FlagHandler, Flags, Hook, Project, ROOT_FILES, Setup};
 use crate::session::Hooks;
 use crate::store;
 use crate::target::Target;
 use crate::tools::Toolbox;
-
-const ROOT_FILES: [&str; 2] = ["OMakeroot", "Root.om"];
 
 pub struct OmakeProject {
     root: PathId,
@@ -127,7 +125,7 @@ impl Frontend for OmakeProject {
         }
         let options = run.options();
         project.toolbox().configure(options.tools);
-        if options.mode == Mode::Build && !options.dry_run && !options.skip_commands && !options.touch {
+        if options.mode == Mode::Build && !options.pretends() {
             project.delete_leftovers_in_the_way().map_err(Diagnostic::from)?;
             editor::keep_current(run, &project)?;
         }

@@ -6,7 +6,7 @@ use memchr::memmem::Finder;
 
 use super::Engine;
 use crate::db::{BlobCache, BlobKind, Record};
-use crate::fs::{Entry, PathId, bytes_of, links};
+use crate::fs::{Entry, PathId, links};
 
 impl Engine {
     /// Makes the rules stale whose outputs hold the project's earlier path. Any command can find that out, by `pwd`.
@@ -33,7 +33,7 @@ fn holds(path: PathId, text: &Finder<'_>) -> bool {
     let name = path.to_path_buf();
     match links::entry(path) {
         Some(entry) if entry.is_symlink => {
-            name.read_link().is_ok_and(|target| text.find(&bytes_of(target.as_os_str())).is_some())
+            links::target(path).is_some_and(|target| text.find(&target).is_some())
         }
         Some(entry) if entry.is_dir => {
             Entry::read_all(path).unwrap_or_default().iter().any(|entry| holds(path.join(&entry.name), text))

@@ -27,9 +27,9 @@ pub fn target(path: PathId) -> Option<Vec<u8>> {
 
 /// Where the symbolic link `path` points.
 pub fn follow(path: PathId) -> Option<PathId> {
-    let target = path.to_path_buf().read_link().ok()?;
+    let target = target(path)?;
     let dir = PathId::from_path(&path.dir().to_path_buf().canonicalize().ok()?).ok()?;
-    Some(dir.join(bytes_of(target.as_os_str())))
+    Some(dir.join(target))
 }
 
 /// Whether a link was made or a folder moved after `since`, on the way to one of `paths`.

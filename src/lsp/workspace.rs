@@ -10,9 +10,8 @@ use super::document::Document;
 use super::protocol;
 use crate::eval::{Registry, library};
 use crate::fs::{Entry, EntryKind, PathId, Stamp, sys};
+use crate::rules::ROOT_FILES;
 use crate::syntax::outline::Link;
-
-const ROOT_FILES: [&str; 2] = ["OMakeroot", "Root.om"];
 
 pub struct Workspace {
     pub registry: Registry,

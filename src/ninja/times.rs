@@ -8,7 +8,6 @@
 //! - an output of a command that writes nothing else, if the same can be said of that command's inputs.
 
 use std::cell::LazyCell;
-use std::time::SystemTime;
 
 use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -88,8 +87,7 @@ fn key(edge: &Edge, engine: &Engine) -> Vec<u8> {
 
 /// No file that has been written so far is newer. The file clock itself may lag by a tick.
 pub fn now() -> i64 {
-    let since_1970 = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_nanos() as i64);
-    since_1970.max(sys::file_clock())
+    sys::exact_clock().max(sys::file_clock())
 }
 
 /// Whether a file looks as if it were only there for its time.

@@ -5,7 +5,6 @@ use rustc_hash::FxHashSet;
 use super::expand::{Script, Stage};
 use super::host::Activity;
 use super::need::Needs;
-use super::search::Search;
 use super::selection::Selection;
 use super::{Project, mount};
 use crate::diagnostic::Diagnostic;
@@ -35,8 +34,7 @@ impl Project {
             }
             pending.extend(self.tables().phony_parts(target));
             // A faulty rule is for the build to report, and does not spoil the answer about the rest.
-            let Ok(Some(rule)) = Selection::of(target, &mut Search::new(self, None, &self.shared_observer))
-            else {
+            let Ok(Some(rule)) = self.selection(target) else {
                 continue;
             };
             seen.extend(&rule.outputs);
@@ -70,7 +68,7 @@ impl Project {
     /// The error, if the body of the rule for `target` uses an unbound variable. Any other error may be for want of
     /// an input that is not built yet.
     pub fn unbound_in_rule(&self, target: Target) -> Option<Diagnostic> {
-        let rule = Selection::of(target, &mut Search::new(self, None, &self.shared_observer)).ok()??;
+        let rule = self.selection(target).ok()??;
         let error = self.invocations_of(&rule).err().filter(Error::is_unbound_variable)?;
         Some(rule.rules[0].blame(error))
     }

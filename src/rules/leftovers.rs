@@ -114,7 +114,8 @@ impl Project {
         Ok(is_beside && self.has_commands(rule)?)
     }
 
-    fn selection(&self, target: Target) -> Result<Option<Selection>> {
+    /// The rule for `target`. What the answer rests on is observed as evaluation is.
+    pub(super) fn selection(&self, target: Target) -> Result<Option<Selection>> {
         Selection::of(target, &mut Search::new(self, None, &self.shared_observer))
     }
 

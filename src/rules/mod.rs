@@ -38,5 +38,5 @@ mod uses;
 pub use builtins::registry;
 pub use compiles::RuleCommand;
 pub use inspect::Account;
-pub use project::{FlagHandler, Hook, Project, Setup};
+pub use project::{FlagHandler, Hook, Project, ROOT_FILES, Setup};
 pub use scoped::Flags;

@@ -23,6 +23,9 @@ use crate::report::Event;
 use crate::target::{Target, TargetKind};
 use crate::tools::Toolbox;
 
+/// The files that a project may start from. The first that is there counts.
+pub const ROOT_FILES: [&str; 2] = ["OMakeroot", "Root.om"];
+
 const DEFAULT: &str = ".DEFAULT";
 
 /// Gives `OMakeFlags` its effect on the run.

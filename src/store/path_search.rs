@@ -5,6 +5,7 @@ use std::io::Read;
 use memchr::memmem::{self, Finder};
 use ruzstd::decoding::StreamingDecoder;
 
+use crate::elf;
 use crate::fs::{PathId, bytes_of};
 
 /// How files start whose content cannot be searched: gzip, zip, PDF, xz, zstd and bzip2.
@@ -14,7 +15,6 @@ const COMPRESSED_PARTS: [&[u8]; 2] = [b".gnu.lto_", b".zdebug_"];
 /// How a compressed value of OCaml 5 starts. The next byte has the length of its header.
 const MARSHALLED: &[u8] = b"\x84\x95\xa6\xbd";
 const ZSTD: &[u8] = b"\x28\xb5\x2f\xfd";
-const SHF_COMPRESSED: u64 = 0x800;
 
 pub struct PathSearch {
     /// The root, and the name by which the shell knows it if that leads through a link.
@@ -64,7 +64,7 @@ impl PathSearch {
         findings.has_archive |= is_first && COMPRESSED_FILES.iter().any(|magic| piece.starts_with(magic));
         findings.has_compressed_part |=
             COMPRESSED_PARTS.iter().any(|mark| memmem::find(piece, mark).is_some());
-        findings.has_compressed_part |= is_first && has_compressed_section(piece);
+        findings.has_compressed_part |= is_first && elf::has_compressed_section(piece);
         findings.has_marshalled |= memmem::find(piece, MARSHALLED).is_some();
     }
 
@@ -82,15 +82,4 @@ impl PathSearch {
             }
         }
     }
-}
-
-/// For the start of a 64-bit ELF file. A table of sections beyond `piece` is not seen.
-fn has_compressed_section(piece: &[u8]) -> bool {
-    let number = |at: u64, length: usize| {
-        let bytes = piece.get(usize::try_from(at).ok()?..)?.get(..length)?;
-        Some(bytes.iter().rev().fold(0, |number, &byte| number << 8 | u64::from(byte)))
-    };
-    let (Some(table), Some(count)) = (number(40, 8), number(60, 2)) else { return false };
-    let mut flags = (0..count).map_while(|index| number(table.checked_add(index * 64 + 8)?, 8));
-    piece.starts_with(b"\x7fELF\x02\x01") && flags.any(|flags| flags & SHF_COMPRESSED != 0)
 }

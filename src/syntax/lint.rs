@@ -5,8 +5,7 @@
 use bstr::ByteSlice;
 
 use super::tree::{
-    Block, Call, Definition, Export, Exported, Expr, Namespace, Place, Rule, Statement, StatementKind, Tree,
-    Warning,
+    Block, Call, Definition, Export, Expr, Namespace, Place, Rule, Statement, StatementKind, Tree, Warning,
 };
 use super::walk::Node;
 use super::words::{self, split_name};
@@ -81,11 +80,6 @@ fn only_prints(statement: &Statement) -> bool {
     }
 }
 
-fn exports(block: &Block, name: Symbol) -> bool {
-    let is_named = |item: &Exported| matches!(item, Exported::Variable(variable) if variable.name == name);
-    matches!(block.export, Export::Everything) || block.export.listed().iter().any(is_named)
-}
-
 /// The definitions that nothing follows in `block`, with those that its last statement exports into it.
 fn last_definitions(block: &Block) -> Vec<(Span, &Definition)> {
     let Some(last) = block.statements.iter().rfind(|statement| !only_prints(statement)) else {
@@ -103,7 +97,7 @@ fn last_definitions(block: &Block) -> Vec<(Span, &Definition)> {
 
 fn exported_definitions(block: &Block) -> Vec<(Span, &Definition)> {
     let mut found = last_definitions(block);
-    found.retain(|(_, definition)| defined_name(definition).is_some_and(|name| exports(block, name)));
+    found.retain(|(_, definition)| defined_name(definition).is_some_and(|name| block.export.includes(name)));
     found
 }
 
@@ -128,7 +122,7 @@ impl Linter<'_> {
                 Outcome::Returned => definition.is_append && !name.bytes().iter().any(u8::is_ascii_lowercase),
                 Outcome::Used => false,
             };
-            if is_lost && !exports(block, name) {
+            if is_lost && !block.export.includes(name) {
                 let help = match block.export {
                     Export::Nothing => "end the block with `export`".to_owned(),
                     _ => format!("add `{name}` to the block's `export`"),

@@ -5,8 +5,7 @@ use std::ops::Range;
 use bstr::ByteSlice;
 
 use super::tree::{
-    Block, Call, Callee, Definition, Export, Exported, Expr, Function, Namespace, Place, Statement,
-    StatementKind, Tree,
+    Block, Call, Callee, Definition, Expr, Function, Namespace, Place, Statement, StatementKind, Tree,
 };
 use super::walk::Node;
 use super::{Span, with_deep_stack, words};
@@ -122,12 +121,7 @@ impl<'a> Builder<'a> {
     }
 
     fn scope_of(&self, name: Symbol) -> Option<Range<usize>> {
-        let is_named =
-            |item: &Exported| matches!(item, Exported::Variable(variable) if variable.name == name);
-        let confines = |around: &&Enclosing<'_>| {
-            let export = &around.block.export;
-            !around.is_open && !matches!(export, Export::Everything) && !export.listed().iter().any(is_named)
-        };
+        let confines = |around: &&Enclosing<'_>| !around.is_open && !around.block.export.includes(name);
         self.blocks.iter().rev().find(confines).map(|around| around.extent.clone())
     }
 

@@ -268,6 +268,12 @@ impl Export {
     pub fn listed(&self) -> &[Exported] {
         if let Export::Only(items) = self { items } else { &[] }
     }
+
+    pub fn includes(&self, name: Symbol) -> bool {
+        let is_named =
+            |item: &Exported| matches!(item, Exported::Variable(variable) if variable.name == name);
+        matches!(self, Export::Everything) || self.listed().iter().any(is_named)
+    }
 }
 
 impl Callee {

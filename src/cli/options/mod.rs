@@ -207,6 +207,11 @@ impl Options {
         self.keep_going.unwrap_or(self.watch.is_some())
     }
 
+    /// Whether a build is to run no commands.
+    pub fn pretends(&self) -> bool {
+        self.dry_run || self.skip_commands || self.touch
+    }
+
     /// Whether the run answers a question, and builds nothing.
     pub fn is_query(&self) -> bool {
         matches!(self.mode, Mode::Query(_) | Mode::Inspect(_))

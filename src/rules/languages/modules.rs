@@ -109,7 +109,7 @@ impl ModuleFacts {
             return Ok(known);
         }
         let observer = &project.shared_observer;
-        let rule = Selection::of(Target::file(interface), &mut Search::new(project, None, observer))?;
+        let rule = project.selection(Target::file(interface))?;
         let is_opaque = match &rule {
             Some(rule)
                 if rule.is_standard()

@@ -1,12 +1,11 @@
 //! Catches a C file and an OCaml module that would be compiled to one object.
 
-use bstr::ByteSlice;
-
 use crate::eval::{Cx, Error, Result, Value};
 use crate::fs::PathId;
 use crate::rules::host::RuleHost;
 use crate::rules::search::Search;
 use crate::target::Target;
+use crate::tools::with_extension;
 
 /// `$(omk-c-objects objects, modules)`, in a rule that depends on `objects`. `modules` are objects too.
 pub fn c_objects(cx: &mut Cx<'_>, args: &[Value]) -> Result<Value> {
@@ -19,9 +18,9 @@ pub fn c_objects(cx: &mut Cx<'_>, args: &[Value]) -> Result<Value> {
         if !has_ocaml && !modules.contains(&object) {
             continue;
         }
-        let module = with_suffix(object, ".ml");
+        let module = with_extension(object, ".ml");
         let mut search = Search::within(&host, cx.scope(), cx.observer());
-        for source in [".c", ".cpp", ".cc", ".c++", ".s"].map(|suffix| with_suffix(object, suffix)) {
+        for source in [".c", ".cpp", ".cc", ".c++", ".s"].map(|suffix| with_extension(object, suffix)) {
             let is_passed_over = has_source(module) && !has_source(source);
             if (is_passed_over || modules.contains(&object)) && search.target_exists(source)? {
                 let [source, module, object] =
@@ -32,10 +31,4 @@ pub fn c_objects(cx: &mut Cx<'_>, args: &[Value]) -> Result<Value> {
         }
     }
     Ok(args[0].clone())
-}
-
-fn with_suffix(file: PathId, suffix: &str) -> PathId {
-    let name = file.name().bytes();
-    let stem = name.rsplit_once_str(".").map_or(name, |(stem, _)| stem);
-    file.dir().join([stem, suffix.as_bytes()].concat())
 }

@@ -7,9 +7,10 @@ use std::path::Path;
 
 use bstr::ByteSlice;
 
+use crate::elf;
+
 /// Linkers put the name of the loader within the first page.
 const HEAD: u64 = 4096;
-const PT_INTERP: u64 = 3;
 
 /// The file that is run in the place of `program`: that of its `#!` line, or its dynamic loader.
 pub fn interpreter_of(program: &Path) -> Option<Vec<u8>> {
@@ -18,18 +19,7 @@ pub fn interpreter_of(program: &Path) -> Option<Vec<u8>> {
     if let Some(line) = head.strip_prefix(b"#!") {
         return line.lines().next()?.fields().next().map(<[u8]>::to_vec);
     }
-    if !head.starts_with(b"\x7fELF\x02\x01") {
-        return None;
-    }
-    let number = |at: u64, length: usize| {
-        let bytes = head.get(usize::try_from(at).ok()?..)?.get(..length)?;
-        Some(bytes.iter().rev().fold(0, |number, &byte| number << 8 | u64::from(byte)))
-    };
-    let (table, entry_size, entries) = (number(32, 8)?, number(54, 2)?, number(56, 2)?);
-    let mut headers = (0..entries).map(|index| table.saturating_add(index * entry_size));
-    let header = headers.find(|&header| number(header, 4) == Some(PT_INTERP))?;
-    let name = head.get(usize::try_from(number(header + 8, 8)?).ok()?..)?;
-    Some(name[..name.find_byte(0)?].to_vec())
+    elf::loader(&head).map(<[u8]>::to_vec)
 }
 
 /// Whether running `program` gives a process rights that omk lacks.
